@@ -1,0 +1,1 @@
+"""Scenario, element, task, window and station files."""

@@ -1,0 +1,1 @@
+"""Satellites, tasks, opportunities, and the rules that make a plan feasible."""

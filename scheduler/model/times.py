@@ -1,0 +1,34 @@
+"""UTC times. Inside a mission a time is seconds since its start, in whole milliseconds."""
+
+from datetime import UTC, datetime, timedelta
+
+HOUR_S = 3600.0
+DAY_S = 86400.0
+
+
+def as_utc(moment: datetime) -> datetime:
+    """A time without a zone is UTC."""
+    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+
+
+def iso(moment: datetime) -> str:
+    """ISO 8601 with milliseconds and `Z`."""
+    return as_utc(moment).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Epoch:
+    """Converts between UTC and seconds since a mission's start."""
+
+    def __init__(self, start: datetime) -> None:
+        self.start = start
+
+    def seconds(self, moment: datetime | str) -> float:
+        if isinstance(moment, str):
+            moment = datetime.fromisoformat(moment)
+        return (as_utc(moment) - self.start).total_seconds()
+
+    def moment(self, seconds: float) -> datetime:
+        return self.start + timedelta(seconds=seconds)
+
+    def iso(self, seconds: float) -> str:
+        return iso(self.start + timedelta(milliseconds=round(seconds * 1000)))

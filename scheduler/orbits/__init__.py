@@ -1,0 +1,1 @@
+"""Propagation, pass and contact prediction, and the Sun."""

@@ -1,0 +1,1 @@
+"""The wire protocol, server, journal and client."""
