@@ -1,0 +1,74 @@
+"""The decorator for numba kernels, with a disk cache that cannot go stale.
+
+numba checks only a kernel's own file, and so misses a change in a callee. Here the cache folder is named after the
+kernel's file and everything in `scheduler` that the file imports.
+"""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parent.parent
+
+
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing. Without reference counting, passing tuples of arrays is free."""
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: F) -> F:
+    """A small `kernel` on a hot path, which LLVM always copies into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: F) -> F:
+    """Compile a function that makes arrays."""
+    return _compile(function)
+
+
+def _compile(function: F, **options: bool) -> F:
+    users_choice = numba.config.CACHE_DIR
+    root = cache_root()
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    try:
+        jit = numba.njit(cache=root is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        return cast(F, jit(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+@cache
+def cache_root() -> Path | None:
+    """The first writable folder that is this user's own, or None if kernels must be compiled in every process."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
+    chosen = os.environ.get("EOSSIM_CACHE_DIR") or numba.config.CACHE_DIR
+    for folder in filter(None, (chosen, Path(home_cache, "eossim"), Path(tempfile.gettempdir(), f"eossim-{user}"))):
+        path = Path(folder)
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so a folder that someone else made for us is not trusted.
+            if os.access(path, os.W_OK) and (folder == chosen or user in (None, path.stat().st_uid)):
+                return path
+        except OSError:
+            continue
+    return None
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = source.read_text(encoding="utf-8") if source.is_file() else ""
+    imported = re.findall(r"^from (scheduler[\w.]*) import", text, re.MULTILINE)
+    parts = [numba.__version__, text, *map(_fingerprint, imported)]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]

@@ -1,0 +1,131 @@
+"""Orbits sampled once a minute, and the geometry that kernels read from them.
+
+Cubic Hermite interpolation between samples is within a metre of SGP4 for low orbits.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+from scheduler.compiled import kernel
+from scheduler.model.opportunity import Floats, Row
+from scheduler.orbits.earth import SPIN_RAD_S
+
+STEP_S = 60.0
+FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
+
+Vector: TypeAlias = tuple[float, float, float]
+
+
+class Tracks(NamedTuple):
+    first_s: float  # the time of sample 0, a multiple of STEP_S
+    states: Floats  # [satellite, sample, position and velocity], Earth-fixed
+    sun: Floats  # [sample, direction]
+    highest_km: Floats  # each satellite's greatest distance from the Earth's centre
+
+    @property
+    def last_s(self) -> float:
+        return self.first_s + (len(self.sun) - 1) * STEP_S
+
+
+@kernel
+def vector(values: Row) -> Vector:
+    return values[0], values[1], values[2]
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def cosine(a: Vector, b: Vector) -> float:
+    return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b))
+
+
+@kernel
+def _sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
+    """The sample at or before a time, and how far the time is toward the next."""
+    sample = min(max(int((at_s - tracks.first_s) // STEP_S), 0), len(tracks.sun) - 2)
+    return sample, (at_s - (tracks.first_s + sample * STEP_S)) / STEP_S
+
+
+@kernel
+def _hermite(p0: float, v0: float, p1: float, v1: float, u: float) -> tuple[float, float]:
+    square = 3 * (p1 - p0) - STEP_S * (2 * v0 + v1)
+    cube = 2 * (p0 - p1) + STEP_S * (v0 + v1)
+    return p0 + u * (STEP_S * v0 + u * (square + u * cube)), v0 + u * (2 * square + 3 * u * cube) / STEP_S
+
+
+@kernel
+def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
+    """Position and velocity."""
+    i, u = _sample_before(tracks, at_s)
+    s = tracks.states
+    x, vx = _hermite(s[sat, i, 0], s[sat, i, 3], s[sat, i + 1, 0], s[sat, i + 1, 3], u)
+    y, vy = _hermite(s[sat, i, 1], s[sat, i, 4], s[sat, i + 1, 1], s[sat, i + 1, 4], u)
+    z, vz = _hermite(s[sat, i, 2], s[sat, i, 5], s[sat, i + 1, 2], s[sat, i + 1, 5], u)
+    return (x, y, z), (vx, vy, vz)
+
+
+@kernel
+def sun_at(tracks: Tracks, at_s: float) -> Vector:
+    i, u = _sample_before(tracks, at_s)
+    sun = tracks.sun
+    return (
+        sun[i, 0] + u * (sun[i + 1, 0] - sun[i, 0]),
+        sun[i, 1] + u * (sun[i + 1, 1] - sun[i, 1]),
+        sun[i, 2] + u * (sun[i + 1, 2] - sun[i, 2]),
+    )
+
+
+@kernel
+def inertial_direction(look: Vector, at_s: float) -> Vector:
+    """An Earth-fixed vector as a unit vector in the frame that the Earth had at the mission's start."""
+    cos, sin = math.cos(SPIN_RAD_S * at_s), math.sin(SPIN_RAD_S * at_s)
+    length = math.sqrt(dot(look, look))
+    return (cos * look[0] - sin * look[1]) / length, (sin * look[0] + cos * look[1]) / length, look[2] / length
+
+
+@kernel
+def _offset_and_closing(tracks: Tracks, sat: int, i: int, site: Vector) -> tuple[float, float]:
+    """At sample `i`: the distance to a site, and a measure that is negative while it shrinks."""
+    s = tracks.states
+    offset = minus((s[sat, i, 0], s[sat, i, 1], s[sat, i, 2]), site)
+    return math.sqrt(dot(offset, offset)), dot(offset, (s[sat, i, 3], s[sat, i, 4], s[sat, i, 5]))
+
+
+@kernel
+def next_approach_s(tracks: Tracks, sat: int, site: Vector, range_km: float, from_s: float, to_s: float) -> float:
+    """The next closest approach that may be within range, in the samples from `from_s` to `to_s`; else infinity.
+
+    From far away the search leaps over all the samples in which the satellite could not come within range. The result
+    depends only on the two samples around it, so it is the same wherever the search began.
+    """
+    i = _sample_before(tracks, from_s)[0]
+    last = _sample_before(tracks, to_s)[0]
+    while i <= last:
+        distance_km, before = _offset_and_closing(tracks, sat, i, site)
+        spare = (distance_km - range_km) / (FASTEST_KM_S * STEP_S)
+        if spare >= 1:
+            i += int(spare)
+            continue
+        after = _offset_and_closing(tracks, sat, i + 1, site)[1]
+        if before < 0 <= after:
+            left_s, slope = tracks.first_s + i * STEP_S, (after - before) / STEP_S
+            at_s = left_s - before / slope
+            for _ in range(3):  # the measure is nearly linear, so each step gains three digits
+                position, velocity = state_at(tracks, sat, at_s)
+                at_s -= dot(minus(position, site), velocity) / slope
+            return min(max(at_s, left_s), left_s + STEP_S)
+        i += 1
+    return math.inf
