@@ -1,1 +1,18 @@
-"""Scenario, element, task, window and station files."""
+"""Scenario, element, task, window and station files. Bad input raises `scheduler.errors.InputError`."""
+
+from eossim.inputs.elements import ElementSet, read_elements
+from eossim.inputs.loader import bundled_scenarios, load_scenario
+from eossim.inputs.observations import ObservationRow, read_observations
+from eossim.inputs.tasks import read_tasks
+from eossim.inputs.toml_files import read_toml
+
+__all__ = [
+    "ElementSet",
+    "ObservationRow",
+    "bundled_scenarios",
+    "load_scenario",
+    "read_elements",
+    "read_observations",
+    "read_tasks",
+    "read_toml",
+]

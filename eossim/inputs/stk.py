@@ -1,0 +1,60 @@
+"""STK access reports, as text or CSV: sections of rows among banners and statistics."""
+
+import re
+
+from eossim.inputs.delimited import split_line
+from eossim.inputs.faults import Faults
+from eossim.inputs.table import Table
+from eossim.inputs.text import fold
+from scheduler.errors import InputError
+from scheduler.model.validation import shown
+
+PAIR, SECTION = "pair", "section"
+
+_START = re.compile(r"start[ _]time\s*\(", re.IGNORECASE)
+_STOP = re.compile(r"stop[ _]time\s*\(", re.IGNORECASE)
+_PAIR = re.compile(r"\S-to-\S", re.IGNORECASE)
+_STATISTICS = re.compile(
+    r"(global |section )?statistics|(min|max|mean|total) duration|no access|total\b", re.IGNORECASE
+)
+_DELIMITERS = ",;\t"
+_HEAD_CHARS = 100_000
+
+
+def read_report(text: str, name: str) -> Table | None:
+    """The accesses, with two more columns: the heading of each one's section and its number. None for another file."""
+    if not (_START.search(text, 0, _HEAD_CHARS) and _STOP.search(text, 0, _HEAD_CHARS)):
+        return None
+    table: Table | None = None
+    pair, delimiter, section, in_rows = "", "", 0, False
+    with Faults() as faults:
+        for number, line in enumerate(text.split("\n"), 1):
+            bare = line.strip().strip(_DELIMITERS + '"').strip()
+            if not bare.strip("-= " + _DELIMITERS):
+                continue
+            if _START.search(line) and _STOP.search(line):
+                delimiter = next((mark for mark in _DELIMITERS if mark in line.strip()), "")
+                header = [*_cells(line, delimiter), PAIR, SECTION]
+                table = table or Table(name, header, delimiter=delimiter)
+                if list(map(fold, header)) != list(map(fold, table.header)):
+                    raise InputError(f"{name} line {number}: this section has other columns; export one report style")
+                section, in_rows = section + 1, True
+            elif _PAIR.search(bare) and not re.search(r"\d:\d\d", bare):
+                pair = bare
+            elif _STATISTICS.match(bare):
+                in_rows = False
+            elif in_rows and table:
+                cells, width = _cells(line, delimiter), len(table.header) - 2
+                if delimiter and not any(cells[width:]):
+                    cells = cells[:width]
+                if len(cells) == width:
+                    table.rows.append([*cells, pair, str(section)])
+                    table.numbers.append(number)
+                elif re.search(r"\d:\d\d|^\d+\s+\d", bare) and not re.fullmatch(r"\d+ \w+ \d{4} \d\d:\d\d:\d\d", bare):
+                    faults.add(f"{name} line {number}: {len(cells)} cells under {width} headings in {shown(bare)}")
+    return table
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = split_line(line, delimiter) if delimiter else re.split(r"\s{2,}", line.strip())
+    return [cell.strip() for cell in cells]
