@@ -104,9 +104,8 @@ class Columns:
             return [dates.join_date_and_clock(a.strip(), b.strip()) for a, b in zip(first, clock[0], strict=True)]
         return first
 
-    def _all_cells(self, *kinds: str) -> set[str]:
-        columns = [name for name in self.found if self._layout.columns[name].kind in kinds]
-        return {cell for name in columns for cell in self._cells(name) if not isinstance(cell, numerals.Number)}
+    def _all_cells(self, *kinds: str) -> list[str]:
+        return [cell for name in self.found if self._layout.columns[name].kind in kinds for cell in self._cells(name)]
 
     def _each(self, column: Column, cells: list[str], parse: Callable[[str], T]) -> list[T | None]:
         values: list[T | None] = []
@@ -117,26 +116,28 @@ class Columns:
                 values.append(parse(cell) if cell and (is_text or cell.lower() not in _NO_VALUE) else None)
             except InputError as error:
                 values.append(None)
-                self.fault(row, f"{column.name} is {shown(cell)}, {error}")
+                readable = cell.encode(errors="replace").decode()
+                self.fault(row, f"{column.name} is {shown(readable)}, {error}")
                 if "; set " in str(error):  # one setting settles the whole file, so once is enough
                     self._faults.check()
         return values
 
     def _numbers(self, column: Column, cells: list[str], scale: float) -> list[Any]:
-        is_angle = column.kind in ("lat", "lon")
-        if is_angle or self._decimal == ".":
+        if column.kind != "number" or self._decimal == ".":
             try:
                 numbers = [float(cell) * scale for cell in cells]
                 if math.isfinite(sum(numbers)):
                     return numbers
             except ValueError:
                 pass
-        if is_angle:
+        if column.kind in ("lat", "lon"):
             hemispheres = "ns" if column.kind == "lat" else "ew"
             return self._each(column, cells, lambda cell: numerals.parse_degrees(cell, hemispheres, scale))
         return self._each(column, cells, lambda cell: self._number(cell, column, scale))
 
     def _number(self, cell: str, column: Column, scale: float) -> float:
+        if column.kind == "small":
+            return numerals.parse_number(numerals.Number(cell.replace(",", ".")), ".", column.units, scale)
         is_plain = self._decimal is None and self.table.delimiter != ";" and "," not in cell
         return numerals.parse_number(cell, "." if is_plain else self._decimal, column.units, scale)
 
@@ -145,10 +146,10 @@ class Columns:
         """The file's decimal mark, where it is stated or the numbers agree on it."""
         if self._options.decimal:
             return self._options.decimal
-        angles, others = self._all_cells("lat", "lon"), self._all_cells("number")
-        if self.table.delimiter != ";" and "," not in "".join(angles) + "".join(others):
+        small, others = self._all_cells("lat", "lon", "small"), self._all_cells("number")
+        if self.table.delimiter != ";" and "," not in "".join(small + others):
             return "."
-        marks = numerals.decimal_marks(angles, may_group=False) | numerals.decimal_marks(others, may_group=True)
+        marks = numerals.decimal_marks(small, may_group=False) | numerals.decimal_marks(others, may_group=True)
         return marks.pop() if len(marks) == 1 else None
 
     def _times(self, column: Column, cells: list[str]) -> list[Any]:

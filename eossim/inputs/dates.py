@@ -79,6 +79,8 @@ def join_date_and_clock(date: str, clock: str) -> str:
     """One time from two cells. A clock of bare digits is HHMM, from which a spreadsheet drops leading zeros."""
     if digits := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", clock):
         clock = digits[1].zfill(4)
+    if is_serial(date):
+        date = _from_count(date).date().isoformat()
     return f"{re.sub(r'[T ]00:00(:00)?Z?$', '', date)} {clock}".strip()
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -24,10 +25,13 @@ _NOT_UTC = re.compile(r"local|[-+]\d\d?(:\d\d)?$")
 
 @dataclass(frozen=True)
 class Column:
-    """`aliases` are folded headings, best first. `date+time` stands for two columns that make one time."""
+    """`aliases` are folded headings, best first. `date+time` stands for two columns that make one time.
+
+    A `small` number, like a coordinate, never reaches a thousand, so a comma or a point in it is a decimal mark.
+    """
 
     name: str
-    kind: Literal["text", "number", "time", "lat", "lon"]
+    kind: Literal["text", "number", "small", "time", "lat", "lon"]
     aliases: str
     units: Mapping[str, float] = field(default_factory=dict)
     required: bool = False
@@ -38,6 +42,7 @@ class Column:
 
     def split_unit(self, heading: str) -> tuple[str, str]:
         """`Duration (min)` and `duration_min` are both (`duration`, `min`)."""
+        heading = unicodedata.normalize("NFKC", heading)
         if bracketed := re.fullmatch(r"(.+)[(\[](.*)[)\]]", heading, re.DOTALL):
             return self.split_unit(bracketed[1])[0], bracketed[2].strip().lower()
         *stem, last = re.split(r"[\s_/,.-]+|(?<=[a-z])(?=[A-Z])", heading.strip())

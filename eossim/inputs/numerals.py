@@ -27,7 +27,7 @@ def decimal_marks(cells: Iterable[str], may_group: bool) -> set[str]:
     marks = set()
     for cell in cells:
         found = re.search(r"\d*[.,][\d.,]*\d", cell[:_LONGEST])
-        if found and not (may_group and _GROUPED.fullmatch(found[0])):
+        if found and not isinstance(cell, Number) and not (may_group and _GROUPED.fullmatch(found[0])):
             marks.add(found[0].rstrip("0123456789")[-1])
     return marks
 

@@ -8,7 +8,7 @@ from eossim.inputs.faults import Faults, Warn
 from eossim.inputs.layout import UTC_NAMES, Column, Layout
 from eossim.inputs.records import table_of
 from eossim.inputs.table import FileOptions, Table
-from eossim.inputs.text import fold
+from eossim.inputs.text import NOT_UTF8, fold
 from scheduler.errors import InputError
 from scheduler.model.spec import Elements
 from scheduler.model.validation import shown
@@ -26,13 +26,13 @@ LAYOUT = Layout(
         Column("name", "text", "objectname name"),
         Column("catalog_number", "number", "noradcatid"),
         Column("epoch", "time", "epoch", UTC_NAMES, required=True),
-        Column("mean_motion_rev_day", "number", "meanmotion", required=True),
-        Column("eccentricity", "number", "eccentricity", required=True),
-        Column("inclination_deg", "number", "inclination", required=True),
-        Column("raan_deg", "number", "raofascnode", required=True),
-        Column("arg_perigee_deg", "number", "argofpericenter", required=True),
-        Column("mean_anomaly_deg", "number", "meananomaly", required=True),
-        Column("bstar", "number", "bstar"),
+        Column("mean_motion_rev_day", "small", "meanmotion", required=True),
+        Column("eccentricity", "small", "eccentricity", required=True),
+        Column("inclination_deg", "small", "inclination", required=True),
+        Column("raan_deg", "small", "raofascnode", required=True),
+        Column("arg_perigee_deg", "small", "argofpericenter", required=True),
+        Column("mean_anomaly_deg", "small", "meananomaly", required=True),
+        Column("bstar", "small", "bstar"),
         *(Column(key, "text", fold(key)) for key in _ASSUMED),
     ]
 )
@@ -83,7 +83,7 @@ def _xml_records(text: str, name: str) -> list[tuple[int, dict[str, Any]]]:
     except ElementTree.ParseError as error:
         raise InputError(f"{name} is not valid XML: {error}") from None
     except UnicodeError:
-        raise InputError(f"{name} is not UTF-8; save it as UTF-8, or set encoding") from None
+        raise InputError(f"{name} is {NOT_UTF8}") from None
     records = []
     for node in root.iter():
         tag = node.tag.rpartition("}")[2].upper()

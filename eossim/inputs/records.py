@@ -10,7 +10,7 @@ from eossim.inputs.faults import Faults
 from eossim.inputs.layout import ALT, Layout
 from eossim.inputs.numerals import Number
 from eossim.inputs.table import Table
-from eossim.inputs.text import fold
+from eossim.inputs.text import NOT_UTF8, fold, is_garbled
 from scheduler.errors import InputError
 from scheduler.model.validation import shown
 
@@ -78,6 +78,8 @@ def _values(text: str, name: str) -> Iterator[tuple[int, Any]]:
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
             before = text[max(error.pos - 200, 0) : error.pos + 1]
+            if is_garbled(before):
+                raise InputError(f"{name} line {error.lineno}: {NOT_UTF8}") from None
             cause = "remove the comma before the closing bracket" if re.search(r",\s*[}\]]$", before) else error.msg
             raise InputError(f"{name} line {error.lineno}: not valid JSON at column {error.colno}: {cause}") from None
         except RecursionError:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from eossim.inputs.faults import Faults
+from eossim.inputs.faults import Faults, some
 from eossim.inputs.text import fold
 from scheduler.errors import did_you_mean
 from scheduler.model.validation import shown
@@ -29,6 +29,7 @@ def select(
                 known = [member[0] for member in names]
                 containing = [name for name in known if fold(selector) in fold(name)]
                 hint = f"; did you mean {containing[0]!r}?" if containing else did_you_mean(selector, known)
+                hint = hint or f"; it has {some([shown(name) for name in known])}"
                 faults.add(f"{key}: nothing in {file} matches {shown(selector)}{hint}")
     return list(chosen)
 

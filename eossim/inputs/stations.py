@@ -19,11 +19,11 @@ from scheduler.model.spec import Positive, Spec, Station
 from scheduler.model.validation import shown
 
 _COLUMNS = (
-    Column("name", "text", "name station stationname site id stationid", required=True),
+    Column("name", "text", "name station stationname site id stationid"),
     LAT,
     LON,
     ALT,
-    Column("min_elevation_deg", "number", "minelevation minelev elevationmask mask", DEGREES),
+    Column("min_elevation_deg", "small", "minelevation minelev elevationmask mask", DEGREES),
     Column("data_rate_mb_s", "number", "dataratembs datarate", {"mb/s": 1.0, "mbps": 1 / 8, "mbit/s": 1 / 8}),
     Column("antennas", "number", "antennas antennacount"),
 )
@@ -73,6 +73,8 @@ def _read_file(entry: StationFile, index: int, context: Context) -> list[Station
     with Faults() as faults:
         columns = Columns(table, layout, entry, faults, context.warn)
         values = columns.read()
+        names = values.get("name", [None] * len(table.rows))
+        values["name"] = [name or table.place(row) for row, name in enumerate(names)]
         for key in ("min_elevation_deg", "data_rate_mb_s", "antennas"):
             given = values.get(key, [None] * len(table.rows))
             values[key] = [getattr(entry, key) if value is None else value for value in given]

@@ -11,12 +11,14 @@ from scheduler.model.validation import shown
 
 PAIR, SECTION = "pair", "section"
 
-_START = re.compile(r"start[ _]time\s*\(", re.IGNORECASE)
-_STOP = re.compile(r"stop[ _]time\s*\(", re.IGNORECASE)
+_START = re.compile(r"start[\s_]time\s*[(\uff08]", re.IGNORECASE)
+_STOP = re.compile(r"stop[\s_]time\s*[(\uff08]", re.IGNORECASE)
 _PAIR = re.compile(r"\S-to-\S", re.IGNORECASE)
 _STATISTICS = re.compile(
-    r"(global |section )?statistics|(min|max|mean|total) duration|no access|total\b", re.IGNORECASE
+    r"((global |section )?statistics|(min|max|mean|total) duration|no access(es)? found|total)([\",;\t]|  |\.?$)",
+    re.IGNORECASE,
 )
+_TWO_TIMES = re.compile(r"\d:\d\d:\d\d.{1,60}?\d:\d\d:\d\d")
 _DELIMITERS = ",;\t"
 _HEAD_CHARS = 100_000
 
@@ -26,9 +28,10 @@ def read_report(text: str, name: str) -> Table | None:
     if not (_START.search(text, 0, _HEAD_CHARS) and _STOP.search(text, 0, _HEAD_CHARS)):
         return None
     table: Table | None = None
-    pair, delimiter, section, in_rows = "", "", 0, False
+    heading, pair, delimiter, section, in_rows = "", "", "", 0, False
     with Faults() as faults:
         for number, line in enumerate(text.split("\n"), 1):
+            line = line.replace("\xa0", " ")
             bare = line.strip().strip(_DELIMITERS + '"').strip()
             if not bare.strip("-= " + _DELIMITERS):
                 continue
@@ -38,9 +41,9 @@ def read_report(text: str, name: str) -> Table | None:
                 table = table or Table(name, header, delimiter=delimiter)
                 if list(map(fold, header)) != list(map(fold, table.header)):
                     raise InputError(f"{name} line {number}: this section has other columns; export one report style")
-                section, in_rows = section + 1, True
+                pair, heading, section, in_rows = heading, "", section + 1, True
             elif _PAIR.search(bare) and not re.search(r"\d:\d\d", bare):
-                pair = bare
+                heading, in_rows = bare, False
             elif _STATISTICS.match(bare):
                 in_rows = False
             elif in_rows and table:
@@ -52,6 +55,8 @@ def read_report(text: str, name: str) -> Table | None:
                     table.numbers.append(number)
                 elif re.search(r"\d:\d\d|^\d+\s+\d", bare) and not re.fullmatch(r"\d+ \w+ \d{4} \d\d:\d\d:\d\d", bare):
                     faults.add(f"{name} line {number}: {len(cells)} cells under {width} headings in {shown(bare)}")
+            elif (table or heading) and _TWO_TIMES.search(bare):
+                faults.add(f"{name} line {number}: an access with no column headings above it")
     return table
 
 

@@ -109,9 +109,10 @@ def _lift_units(table: Table, layout: Layout) -> None:
     cells = {name: table.rows[0][one.indexes[0]].strip(" ()[]").lower() for name, one in found.items()}
     measured = {name: cell for name, cell in cells.items() if layout.columns[name].kind != "text"}
     has_units = any(cell in layout.columns[name].units for name, cell in measured.items())
-    if has_units and not any(re.search(r"\d", cell) for cell in measured.values()):
+    is_blank = not any(map(fold, cells.values())) and not re.search(r"\d", "".join(table.rows[0]))
+    if is_blank or (has_units and not re.search(r"\d", "".join(measured.values()))):
         for name, cell in measured.items():
-            if fold(cell) and name not in layout.mapping:
+            if not fold(table.header[found[name].indexes[0]]).endswith(fold(cell)) and name not in layout.mapping:
                 table.header[found[name].indexes[0]] += f" ({cell})"
         del table.rows[0], table.numbers[0]
 

@@ -12,6 +12,7 @@ from scheduler.errors import InputError, did_you_mean
 from scheduler.model.validation import shown
 
 STANDARD_INPUT = "-"
+NOT_UTF8 = 'not UTF-8; set encoding to its code page, as in encoding = "cp1251", or save the file as UTF-8'
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -90,12 +91,17 @@ def decode(data: bytes, name: str, encoding: str | None, warn: Warn) -> str:
     return text
 
 
+def is_garbled(text: str) -> bool:
+    """Whether `decode` left bytes of an unknown code page in the text."""
+    return bool(_UNDECODED.search(text))
+
+
 def legible(text: str) -> str:
     """A name with its accents and spaces in their usual form, so that it matches itself in another file."""
     if text.isascii():
         return text
-    if _UNDECODED.search(text):
-        raise InputError('not UTF-8; save the file as UTF-8, or name its code page, as in encoding = "cp1251"')
+    if is_garbled(text):
+        raise InputError(NOT_UTF8)
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
@@ -116,7 +122,8 @@ def _evident_encoding(data: bytes) -> str:
 
 def _as_western(text: str, name: str, warn: Warn) -> str:
     """Lone accents among ASCII are nearly always Windows-1252. Other scripts come in longer runs."""
-    if not all(_WESTERN.fullmatch(run[0]) for run in _UNDECODED.finditer(text)):
+    runs = (run[0] for run in re.finditer(r"[^\x00-\x7f]+", text) if _UNDECODED.search(run[0]))
+    if not all(map(_WESTERN.fullmatch, runs)):
         return text
     at = next(_UNDECODED.finditer(text)).start()
     text = _UNDECODED.sub(lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)

@@ -10,7 +10,7 @@ from typing import Any
 from eossim.inputs import limits
 from eossim.inputs.faults import Warn, python_warning
 from eossim.inputs.keys import usual_key
-from eossim.inputs.text import decode, label, read_bytes
+from eossim.inputs.text import decode, is_garbled, label, read_bytes
 from scheduler.errors import InputError
 from scheduler.model.validation import shown
 
@@ -19,6 +19,7 @@ Overrides = Sequence[str] | Mapping[str, Any]
 _DEEPEST = 16
 _PASTED = str.maketrans("\xa0\u202f\u3000“”−", '   ""-', "\u200b")
 _HINTS = (
+    ("[\ud800-\udfff]", "save the file as UTF-8"),
     (r'"[^"]*\\', "write paths with / rather than \\"),
     (r"=\s*-?\d+,\d", "write numbers with a decimal point and no commas"),
     (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
@@ -114,7 +115,7 @@ def _explained(message: str, text: str, name: str) -> str:
 def _check_values(value: Any, place: str, depth: int) -> None:
     if depth > _DEEPEST:
         raise InputError(f"{place}: nested more than {_DEEPEST} deep")
-    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+    if isinstance(value, str) and is_garbled(value):
         raise InputError(f"{place}: {shown(value)} is not UTF-8; save or type it as UTF-8")
     if isinstance(value, dict | list):
         for item in [*value, *value.values()] if isinstance(value, dict) else value:

@@ -32,7 +32,7 @@ _COLUMNS = (
     dataclasses.replace(observations.SATELLITE, required=False),
     observations.START,
     observations.END,
-    Column("roll_deg", "number", "roll rollangle", DEGREES),
+    Column("roll_deg", "small", "roll rollangle", DEGREES),
     Column("from_object", "text", "fromobject"),
     Column("to_object", "text", "toobject"),
     Column(stk.PAIR, "text", "pair strandname"),
@@ -87,7 +87,7 @@ class _Directory(Generic[T]):
             part = renamed.get(part, part)
             if part in self.members:
                 return self.members[part]
-            if fold(part) and len(alike := self._folded.get(fold(part), ())) == 1:
+            if fold(part) and len(alike := self._folded.get(fold(part), [])) == 1:
                 return alike[0]
         return None
 
