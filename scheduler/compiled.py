@@ -14,37 +14,35 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
+# Kernels allocate nothing, so they need no reference counting, which would make tuples of arrays costly to pass.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing. Without reference counting, passing tuples of arrays is free."""
-    return _compile(function, _nrt=False)
-
-
-def inline_kernel(function: F) -> F:
-    """A small `kernel` on a hot path, which LLVM always copies into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
-def allocating_kernel(function: F) -> F:
-    """Compile a function that makes arrays."""
-    return _compile(function)
-
-
-def _compile(function: F, **options: bool) -> F:
+    """Compile and cache a function that Python calls."""
     users_choice = numba.config.CACHE_DIR
     root = cache_root()
     if root is not None:
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
     try:
-        jit = numba.njit(cache=root is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(F, jit(function))
+        return cast(F, numba.njit(cache=root is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
+
+
+def subkernel(function: F) -> F:
+    """A function that kernels call. It is compiled as part of them, and is still plain Python to other callers."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def inline_kernel(function: F) -> F:
+    """A small `subkernel` on a hot path, which is always copied into its callers."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 @cache

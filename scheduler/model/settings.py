@@ -48,6 +48,14 @@ class VfsaSettings(Settings, frozen=True, kw_only=True):
     stall_steps: Annotated[int, Meta(ge=1, le=1000)] = 30
 
 
+class HybridSettings(Settings, frozen=True, kw_only=True):
+    """The stages of `hybrid`, which can be turned off to see what each adds."""
+
+    colony: bool = True
+    prices: bool = True
+    annealing: bool = True
+
+
 class Replanning(Settings, frozen=True, kw_only=True):
     algorithm: Annotated[str, Meta(min_length=1, max_length=200)] = "hybrid"  # of ALGORITHMS, or `module:object`
     warm_start: bool = True
@@ -64,6 +72,7 @@ class Replanning(Settings, frozen=True, kw_only=True):
     telemetry_timeout_s: Annotated[float, Meta(ge=0, le=30 * 86_400)] = 600.0
     aco: AcoSettings = AcoSettings()
     vfsa: VfsaSettings = VfsaSettings()
+    hybrid: HybridSettings = HybridSettings()
 
     def __post_init__(self) -> None:
         if self.horizon_h * 3600 < self.lead_s + self.period_s:

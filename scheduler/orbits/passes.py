@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scheduler.compiled import kernel
+from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import OPPORTUNITY, Row, Table
 from scheduler.orbits.earth import LOWEST_GROUND_KM
 from scheduler.orbits.tracks import (
@@ -52,7 +52,7 @@ CAMERA = np.dtype(
 )
 
 
-@kernel
+@subkernel
 def greatest_range_km(highest_km: float, off_nadir_rad: float) -> float:
     miss_km = highest_km * math.sin(off_nadir_rad)
     if miss_km >= LOWEST_GROUND_KM:
@@ -60,7 +60,7 @@ def greatest_range_km(highest_km: float, off_nadir_rad: float) -> float:
     return highest_km * math.cos(off_nadir_rad) - math.sqrt(LOWEST_GROUND_KM**2 - miss_km**2)
 
 
-@kernel
+@subkernel
 def _off_nadir_rad(position: Vector, target: Row) -> float:
     """π for a target below the horizon, which on the far side of the Earth would otherwise look close to nadir."""
     upward = minus(position, vector(target["site"]))
@@ -70,12 +70,12 @@ def _off_nadir_rad(position: Vector, target: Row) -> float:
     return math.atan2(math.sqrt(dot(sideways, sideways)), dot(position, upward))
 
 
-@kernel
+@subkernel
 def _is_lit(tracks: Tracks, camera: Row, target: Row, at_s: float) -> bool:
     return bool(cosine(sun_at(tracks, at_s), vector(target["zenith"])) >= camera["min_sun_sine"])
 
 
-@kernel
+@subkernel
 def _describe(row: Row, camera: Row, target: Row, start_s: float, angle_rad: float) -> None:
     row["serial"], row["sat"] = target["serial"], camera["sat"]
     row["start"], row["end"] = start_s, np.rint((start_s + target["duration_s"]) * 1000) / 1000
@@ -84,12 +84,12 @@ def _describe(row: Row, camera: Row, target: Row, start_s: float, angle_rad: flo
     row["data_mb"] = target["duration_s"] * camera["data_rate_mb_s"]
 
 
-@kernel
+@subkernel
 def _may_start(target: Row, start_s: float, until_s: float) -> bool:
     return bool(target["first_s"] <= start_s < until_s and start_s + target["duration_s"] <= target["last_s"] + 1e-9)
 
 
-@kernel
+@subkernel
 def _roll_image(tracks: Tracks, camera: Row, target: Row, closest_s: float, until_s: float, row: Row) -> bool:
     """Fill `row` with the image centred on a closest approach, if there is one."""
     start_s = np.rint((closest_s - target["duration_s"] / 2) * 1000) / 1000
@@ -104,7 +104,7 @@ def _roll_image(tracks: Tracks, camera: Row, target: Row, closest_s: float, unti
     return True
 
 
-@kernel
+@subkernel
 def _agile_image(tracks: Tracks, camera: Row, target: Row, start_s: float, until_s: float, row: Row) -> bool:
     """Fill `row` with the image that starts at `start_s`, if there is one.
 
@@ -126,7 +126,7 @@ def _agile_image(tracks: Tracks, camera: Row, target: Row, start_s: float, until
     return True
 
 
-@kernel
+@subkernel
 def _images(tracks: Tracks, camera: Row, target: Row, until_s: float, found: Table, count: int) -> int:
     """Add one satellite's images of one target to `found`. Returns the new count, or -1 if there was no room."""
     sat, site, step_s = camera["sat"], vector(target["site"]), camera["start_step_s"]
@@ -134,23 +134,25 @@ def _images(tracks: Tracks, camera: Row, target: Row, until_s: float, found: Tab
     half_pass_s = range_km / _SLOWEST_KM_S if step_s else 0.0
     from_s = target["first_s"] - half_pass_s
     to_s = min(until_s + target["duration_s"], target["last_s"]) + half_pass_s
-    step = -(2**62)
-    while (closest_s := next_approach_s(tracks, sat, site, range_km, from_s, to_s)) < math.inf:
+    to_s = min(to_s, tracks.first_s + (len(tracks.sun) - 2) * STEP_S)
+    step = 0
+    while from_s <= to_s:
+        closest_s = next_approach_s(tracks, sat, site, range_km, from_s, to_s)
+        if closest_s == math.inf:
+            break
         from_s = (closest_s // STEP_S + 1) * STEP_S
         if count + 2 + (2 * half_pass_s / step_s if step_s else 0) > len(found):
             return -1
         if not step_s:
             count += _roll_image(tracks, camera, target, closest_s, until_s, found[count])
-        else:
-            offset = minus(state_at(tracks, sat, closest_s)[0], site)
-            reach_s = math.sqrt(max(range_km**2 - dot(offset, offset), 0.0)) / _SLOWEST_KM_S
-            step = max(step, math.ceil((closest_s - reach_s) / step_s))
-            while step * step_s + target["duration_s"] <= closest_s + reach_s:
-                start_s = np.rint(step * step_s * 1000) / 1000
-                count += _agile_image(tracks, camera, target, start_s, until_s, found[count])
-                step += 1
-        if from_s > to_s or from_s > tracks.first_s + (len(tracks.sun) - 2) * STEP_S:
-            break
+            continue
+        offset = minus(state_at(tracks, sat, closest_s)[0], site)
+        reach_s = math.sqrt(max(range_km**2 - dot(offset, offset), 0.0)) / _SLOWEST_KM_S
+        step = max(step, math.ceil((closest_s - reach_s) / step_s))
+        while step * step_s + target["duration_s"] <= closest_s + reach_s:
+            start_s = np.rint(step * step_s * 1000) / 1000
+            count += _agile_image(tracks, camera, target, start_s, until_s, found[count])
+            step += 1
     return count
 
 

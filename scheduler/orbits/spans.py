@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scheduler.compiled import kernel
+from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import Floats
 from scheduler.orbits.earth import EQUATOR_KM
 from scheduler.orbits.tracks import Tracks, Vector, cosine, dot, minus, state_at, sun_at
@@ -34,7 +34,7 @@ def _spans(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], from_s:
     return spans[spans[:, 1] > spans[:, 0]]
 
 
-@kernel
+@subkernel
 def _depth(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], at_s: float) -> float:
     """A smooth measure that is positive inside a span. A view with no mask stands for the shadow."""
     site, zenith, mask_sine = view
@@ -44,7 +44,7 @@ def _depth(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], at_s: f
     return cosine(minus(position, site), zenith) - mask_sine
 
 
-@kernel
+@subkernel
 def _crossing_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], out_s: float, in_s: float) -> float:
     for _ in range(_HALVINGS):
         middle_s = (out_s + in_s) / 2
@@ -55,7 +55,7 @@ def _crossing_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], ou
     return in_s
 
 
-@kernel
+@subkernel
 def _peak_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], left_s: float, right_s: float) -> float:
     for _ in range(_HALVINGS):
         middle_s = (left_s + right_s) / 2

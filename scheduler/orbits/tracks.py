@@ -6,7 +6,7 @@ Cubic Hermite interpolation between samples is within a metre of SGP4 for low or
 import math
 from typing import NamedTuple, TypeAlias
 
-from scheduler.compiled import kernel
+from scheduler.compiled import inline_kernel, subkernel
 from scheduler.model.opportunity import Floats, Row
 from scheduler.orbits.earth import SPIN_RAD_S
 
@@ -27,46 +27,46 @@ class Tracks(NamedTuple):
         return self.first_s + (len(self.sun) - 1) * STEP_S
 
 
-@kernel
+@inline_kernel
 def vector(values: Row) -> Vector:
     return values[0], values[1], values[2]
 
 
-@kernel
+@inline_kernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inline_kernel
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@inline_kernel
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@inline_kernel
 def cosine(a: Vector, b: Vector) -> float:
     return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b))
 
 
-@kernel
+@inline_kernel
 def _sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
     """The sample at or before a time, and how far the time is toward the next."""
     sample = min(max(int((at_s - tracks.first_s) // STEP_S), 0), len(tracks.sun) - 2)
     return sample, (at_s - (tracks.first_s + sample * STEP_S)) / STEP_S
 
 
-@kernel
+@inline_kernel
 def _hermite(p0: float, v0: float, p1: float, v1: float, u: float) -> tuple[float, float]:
     square = 3 * (p1 - p0) - STEP_S * (2 * v0 + v1)
     cube = 2 * (p0 - p1) + STEP_S * (v0 + v1)
     return p0 + u * (STEP_S * v0 + u * (square + u * cube)), v0 + u * (2 * square + 3 * u * cube) / STEP_S
 
 
-@kernel
+@subkernel
 def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
     """Position and velocity."""
     i, u = _sample_before(tracks, at_s)
@@ -77,7 +77,7 @@ def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
     return (x, y, z), (vx, vy, vz)
 
 
-@kernel
+@subkernel
 def sun_at(tracks: Tracks, at_s: float) -> Vector:
     i, u = _sample_before(tracks, at_s)
     sun = tracks.sun
@@ -88,7 +88,7 @@ def sun_at(tracks: Tracks, at_s: float) -> Vector:
     )
 
 
-@kernel
+@subkernel
 def inertial_direction(look: Vector, at_s: float) -> Vector:
     """An Earth-fixed vector as a unit vector in the frame that the Earth had at the mission's start."""
     cos, sin = math.cos(SPIN_RAD_S * at_s), math.sin(SPIN_RAD_S * at_s)
@@ -96,7 +96,7 @@ def inertial_direction(look: Vector, at_s: float) -> Vector:
     return (cos * look[0] - sin * look[1]) / length, (sin * look[0] + cos * look[1]) / length, look[2] / length
 
 
-@kernel
+@inline_kernel
 def _offset_and_closing(tracks: Tracks, sat: int, i: int, site: Vector) -> tuple[float, float]:
     """At sample `i`: the distance to a site, and a measure that is negative while it shrinks."""
     s = tracks.states
@@ -104,7 +104,7 @@ def _offset_and_closing(tracks: Tracks, sat: int, i: int, site: Vector) -> tuple
     return math.sqrt(dot(offset, offset)), dot(offset, (s[sat, i, 3], s[sat, i, 4], s[sat, i, 5]))
 
 
-@kernel
+@subkernel
 def next_approach_s(tracks: Tracks, sat: int, site: Vector, range_km: float, from_s: float, to_s: float) -> float:
     """The next closest approach that may be within range, in the samples from `from_s` to `to_s`; else infinity.
 

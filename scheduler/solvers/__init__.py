@@ -1,0 +1,1 @@
+"""Solvers: arrays in, plan out, no I/O. `registry.solve` runs any of them."""
