@@ -148,7 +148,10 @@ def test_windows_with_a_roll_are_taken_as_they_are(tmp_path):
         (csv_report([(START, START)]) * 2, "several sections and names no pair"),
         (text_report([(START, START)]).replace("UTCG", "LCLG"), "start is in 'lclg'"),
         (text_report([(START, START)]).replace("    600.000", ""), "line 9: 3 cells under 4 headings"),
-        (text_report([]) + text_report([(START, START)]).replace("Stop Time", ""), "no column headings above it"),
+        (
+            text_report([(START, START)]) + text_report([(START, START)]).replace("Stop Time", ""),
+            "no column headings above it",
+        ),
     ],
     ids=range(8),
 )
