@@ -10,26 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.compiled import inline_kernel, kernel, subkernel
+from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
-from scheduler.model.problem import NONE, Problem, follows, may_be_first
+from scheduler.model.problem import NONE, Problem
+from scheduler.solvers.paths import EMPTY, Paths, extend, new_paths, predecessor
 from scheduler.solvers.prices import Tariff, charge, charges, inherit_prices, limits_of, new_tariff, set_rates
 from scheduler.solvers.search import Effort, Memory, recalled
 
-_FRESHNESS = 0.15  # the share of each direction that comes from the latest subgradient
+_FRESHNESS = (0.4, 0.12)  # the share of each direction that comes from the latest subgradient, at first and at last
 _LIMIT_STEP = 3.0  # a limit's step, relative to a task's
-COLD_STEP, WARM_STEP, _LAST_STEP = 0.15, 0.04, 0.001  # as shares of a task's worth
+COLD_STEP, WARM_STEP, _LAST_STEP = 0.25, 0.05, 0.001  # as shares of a task's worth
+_UNITS = 2.0**32  # in the greatest worth
 
 _TASK = np.dtype([("price", "f8"), ("top_worth", "f8"), ("uses", "f8"), ("direction", "f8")])
 _LIMIT = np.dtype([("excess", "f8"), ("direction", "f8")])
-_LABEL = np.dtype([("row", "i8"), ("segment", "i8"), ("previous", "i8"), ("length", "f8"), ("longest_yet", "f8")])
 
 
 class Dual(NamedTuple):
     tariff: Tariff
     tasks: Table
     limits: Table  # beside tariff.limits
-    labels: Table  # one satellite's partial paths
+    paths: Paths
+    unit: float  # of path length; profits are rounded up to it
     usage: Floats  # [segment, (images, megabytes, seconds)] of the current paths
     visits: Floats  # how much each row has been on a path, short steps counting most
 
@@ -39,16 +41,22 @@ class Pricing:
 
     def __init__(self, problem: Problem, memory: Memory | None = None) -> None:
         memory, limits = memory or Memory(), limits_of(problem)
-        inherit_prices(limits, memory.limits)
-        tariff, tasks = new_tariff(problem.opportunities, limits), np.zeros(problem.task_count, _TASK)
+        tasks = np.zeros(problem.task_count, _TASK)
         top_worth = tasks["top_worth"] = np.maximum(problem.top_worth(), 0)
         kept = recalled(problem.serials, memory.priced_serials, memory.task_prices)
-        # A task with many windows is nearly sure of one, so that its price is close to its worth.
-        guess = 0.9 * top_worth * (1 - 1 / np.diff(problem.task_first))
+        if len(memory.limits):
+            inherit_prices(limits, memory.limits)
+        else:
+            _guess_prices(limits, top_worth)
+        tariff = new_tariff(problem.opportunities, limits)
+        # A task with many windows is nearly sure of one, so its price is close to its profit.
+        profits = (problem.opportunities["worth"] - charges(problem.opportunities, tariff))[problem.task_rows]
+        guess = np.maximum.reduceat(np.maximum(profits, 0), problem.task_first[:-1])
+        guess *= 0.9 * (1 - 1 / np.diff(problem.task_first))
         tasks["price"] = np.where(np.isnan(kept), guess, np.minimum(kept, top_worth))
-        labels = np.zeros(np.max(problem.satellites["last"] - problem.satellites["first"]), _LABEL)
+        unit = max(float(top_worth.max()), 1e-200) / _UNITS
         visits = np.zeros(len(problem.opportunities))
-        self._dual = Dual(tariff, tasks, np.zeros(len(limits), _LIMIT), labels, np.zeros_like(tariff.rates), visits)
+        self._dual = Dual(tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits)
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
         self._bound = float(top_worth.sum())
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
@@ -83,8 +91,17 @@ class Pricing:
         self._dual.visits.fill(0)
         for progress, _ in effort.slices(len(self._problem.opportunities)):
             step, due = first_step * (_LAST_STEP / first_step) ** progress, math.ceil(effort.spent) - steps
-            self._bound = min(self._bound, _take_steps(self._problem, self._dual, due, step, typical_worth))
+            freshness = _FRESHNESS[0] + progress * (_FRESHNESS[1] - _FRESHNESS[0])
+            self._bound = min(self._bound, _take_steps(self._problem, self._dual, due, step, freshness, typical_worth))
             steps += due
+
+
+def _guess_prices(limits: Table, top_worth: Floats) -> None:
+    """Price each satellite's tightest whole-span limit at the worth of the last task that the fleet has room for."""
+    order = np.lexsort((limits["capacity"], limits["from_s"] - limits["to_s"], limits["sat"]))
+    tightest = order[np.diff(limits["sat"][order], prepend=-1) > 0]
+    if 0 < (room := int(limits["capacity"][tightest].sum())) < len(top_worth):
+        limits["price"][tightest] = 0.8 * np.sort(top_worth)[-room]
 
 
 def _grain(worths: Floats) -> float:
@@ -93,27 +110,10 @@ def _grain(worths: Floats) -> float:
     return float(np.gcd.reduce(scaled.astype(np.int64))) / 1024 if (scaled == np.rint(scaled)).all() else 0.0
 
 
-@inline_kernel
-def _extend(problem: Problem, satellite: Row, labels: Table, count: int, row: int, profit: float) -> bool:
-    """Label `row` with the longest path that ends on it. Returns whether any path does."""
-    image, label = problem.opportunities[row], labels[count]
-    length, previous = (0.0 if may_be_first(satellite, image) else -math.inf), NONE
-    earlier = count - 1
-    while earlier >= 0 and labels[earlier]["longest_yet"] > length:
-        if labels[earlier]["length"] > length:
-            other = problem.opportunities[labels[earlier]["row"]]
-            if other["task"] != image["task"] and follows(satellite, other, image):
-                length, previous = labels[earlier]["length"], earlier
-        earlier -= 1
-    label["row"], label["previous"], label["length"] = row, previous, length + profit
-    label["longest_yet"] = max(length + profit, labels[count - 1]["longest_yet"] if count else -math.inf)
-    return length > -math.inf
-
-
 @subkernel
 def _longest_path(problem: Problem, dual: Dual, satellite: Row, segment: int, visit: float) -> tuple[float, int]:
     """One satellite's best plan at the current prices. Returns its profit, and the segment reached."""
-    labels, count, length, end = dual.labels, 0, 0.0, NONE
+    paths, count, near, far, length, end = dual.paths, 0, 0, 0, EMPTY, NONE
     # A row that makes no profit can matter only as a stepping stone.
     stones_until_s = satellite["free_s"] + satellite["reach_s"] * satellite["agile"] if satellite["skippable"] else math.inf
     for row in range(satellite["first"], satellite["last"]):
@@ -121,20 +121,23 @@ def _longest_path(problem: Problem, dual: Dual, satellite: Row, segment: int, vi
             segment += 1
         image = problem.opportunities[row]
         profit = image["worth"] - dual.tasks[image["task"]]["price"] - charge(dual.tariff, segment, image)
-        if (profit > 0 or image["start"] < stones_until_s) and _extend(problem, satellite, labels, count, row, profit):
-            labels[count]["segment"] = segment
-            if labels[count]["length"] > length:
-                length, end = labels[count]["length"], count
+        if profit > 0 or image["start"] < stones_until_s:
+            near, far = extend(paths, satellite, image, row, math.ceil(max(profit / dual.unit, -_UNITS * 2**10)), count, near, far)
+            if paths.length[count] > length:
+                length, end = paths.length[count], count
             count += 1
+    on = segment
     while end != NONE:
-        row, on, end = labels[end]["row"], labels[end]["segment"], labels[end]["previous"]
+        row, end = paths.row[end], predecessor(problem, paths, satellite, end)
+        while row < dual.tariff.segment_first[on]:
+            on -= 1
         image = problem.opportunities[row]
         dual.tasks[image["task"]]["uses"] += 1
         dual.visits[row] += visit
         dual.usage[on, 0] += 1
         dual.usage[on, 1] += image["data_mb"]
         dual.usage[on, 2] += image["end"] - image["start"]
-    return length, segment
+    return (length - EMPTY) * dual.unit, segment
 
 
 @subkernel
@@ -162,10 +165,10 @@ def _evaluate(problem: Problem, dual: Dual, visit: float) -> float:
 
 
 @subkernel
-def _move_prices(dual: Dual, step: float, typical_worth: float) -> None:
+def _move_prices(dual: Dual, step: float, freshness: float, typical_worth: float) -> None:
     for index in range(len(dual.tasks)):
         task = dual.tasks[index]
-        task["direction"] += _FRESHNESS * (task["uses"] - 1 - task["direction"])
+        task["direction"] += freshness * (task["uses"] - 1 - task["direction"])
         moved = task["price"] + step * task["top_worth"] * task["direction"]
         task["price"] = min(max(moved, 0.0), task["top_worth"])
     # Limits over the same rows all push the same way, so they share the step.
@@ -173,7 +176,7 @@ def _move_prices(dual: Dual, step: float, typical_worth: float) -> None:
         dual.usage[on, 0] = 0.0
     for index in range(len(dual.limits)):
         limit, own = dual.tariff.limits[index], dual.limits[index]
-        own["direction"] += _FRESHNESS * (own["excess"] / math.sqrt(limit["capacity"] + abs(own["excess"]) + 1) - own["direction"])
+        own["direction"] += freshness * (own["excess"] / math.sqrt(limit["capacity"] + abs(own["excess"]) + 1) - own["direction"])
         if limit["price"] > 0 or own["direction"] > 0:
             for on in range(limit["first_segment"], limit["last_segment"]):
                 dual.usage[on, 0] += 1
@@ -186,10 +189,10 @@ def _move_prices(dual: Dual, step: float, typical_worth: float) -> None:
 
 
 @kernel
-def _take_steps(problem: Problem, dual: Dual, steps: int, step: float, typical_worth: float) -> float:
+def _take_steps(problem: Problem, dual: Dual, steps: int, step: float, freshness: float, typical_worth: float) -> float:
     """Returns the least bound met on the way."""
     least = math.inf
     for _ in range(steps):
         least = min(least, _evaluate(problem, dual, 1 / step))
-        _move_prices(dual, step, typical_worth)
+        _move_prices(dual, step, freshness, typical_worth)
     return least
