@@ -1,6 +1,7 @@
 """The opportunity table: every way that a task can be imaged, one row each, sorted by satellite and start."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,10 +32,6 @@ OPPORTUNITY = np.dtype(
 )
 
 
-def no_opportunities() -> Table:
-    return np.zeros(0, OPPORTUNITY)
-
-
 def joined(tables: Sequence[Table], dtype: np.dtype[Any] = OPPORTUNITY) -> Table:
     """Tables end to end. Copying records as plain bytes is many times faster than field by field."""
     raw = np.dtype((np.void, dtype.itemsize))
@@ -45,11 +42,33 @@ def where(table: Table, keep: NDArray[np.bool_]) -> Table:
     return table.take(np.flatnonzero(keep))
 
 
-def flight_order(table: Table) -> Ints:
-    """The permutation that sorts by satellite and start. It is quick when the table is a few sorted runs."""
-    key = (table["sat"].astype(np.int64) << 44) + np.rint(table["start"] * 1000).astype(np.int64)
-    return np.argsort(key, kind="stable")
+def flight_keys(sats: NDArray[Any], starts_s: Floats) -> Ints:
+    """Whole numbers that sort by satellite and then time."""
+    keys: Ints = (sats.astype(np.int64) << 44) + np.rint(starts_s * 1000).astype(np.int64)
+    return keys
 
 
 def in_flight_order(table: Table) -> Table:
-    return table.take(flight_order(table))
+    """Sorted by satellite and start. It is quick when the table is a few sorted runs."""
+    return table.take(np.argsort(flight_keys(table["sat"], table["start"]), kind="stable"))
+
+
+def rows_of(images: Table, table: Table) -> Ints:
+    """Where some images stand in a table in flight order. Those that are not in it are left out."""
+    keys, wanted = flight_keys(table["sat"], table["start"]), flight_keys(images["sat"], images["start"])
+    first, last = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
+    rows = ranges(first, last - first)
+    return rows[table["serial"][rows] == np.repeat(images["serial"], last - first)]
+
+
+def ranges(firsts: Ints, counts: Ints) -> Ints:
+    """The runs first..first+count-1, end to end."""
+    offsets: Ints = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+    return offsets + np.arange(len(offsets))
+
+
+def by_satellite(table: Table) -> list[tuple[int, slice]]:
+    """Each satellite that has rows in a table in flight order, and which rows."""
+    sats = table["sat"]
+    edges = [0, *(np.flatnonzero(sats[1:] != sats[:-1]) + 1).tolist(), len(table)] if len(table) else []
+    return [(int(sats[first]), slice(first, last)) for first, last in pairwise(edges)]

@@ -111,12 +111,6 @@ def indexed_problem(opportunities: Table, satellites: Table, budgets: Table, sto
     return Problem(opportunities, satellites, budgets, stores, flows, task_first, task_rows)
 
 
-def restricted(problem: Problem, rows: Ints) -> Problem:
-    """The same problem on some of its rows, given in rising order."""
-    opportunities = problem.opportunities.take(rows)
-    return indexed_problem(opportunities, problem.satellites.copy(), problem.budgets.copy(), *problem[3:5])
-
-
 @inline_kernel
 def turn_s(satellite: Row, angle_deg: float) -> float:
     """Slew time plus settling."""
@@ -164,6 +158,14 @@ def set_entry_slews(opportunities: Table, satellites: Table, last_images: Table)
             image["entry_slew_s"] = slew_s(satellite, last, image)
         else:
             image["entry_slew_s"] = turn_s(satellite, abs(image["angle_deg"]))
+
+
+@kernel
+def chain_slews(plan: Table, satellites: Table) -> None:
+    """In a plan, make each image's `entry_slew_s` the slew from the image before it."""
+    for row in range(1, len(plan)):
+        if plan[row]["sat"] == plan[row - 1]["sat"]:
+            plan[row]["entry_slew_s"] = slew_s(satellites[plan[row]["sat"]], plan[row - 1], plan[row])
 
 
 @kernel

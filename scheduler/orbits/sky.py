@@ -38,7 +38,7 @@ class Sky:
         self._shadows: dict[int, list[Floats]] = {}
         self._forgotten_s = -math.inf
 
-    def targets(self, tasks: Sequence[Task], serials: Iterable[int], known_s: float = 0.0) -> Table:
+    def targets(self, tasks: Sequence[Task], serials: Iterable[int], known_s: Floats | float = 0.0) -> Table:
         """Tasks as kernels read them. None is imaged until `lead_s` after it is released and known."""
         spec, seconds = self.spec, self.epoch.seconds
         targets = np.zeros(len(tasks), TARGET)
@@ -51,7 +51,7 @@ class Sky:
                 task.priority,
                 task.duration_s,
                 max(
-                    max(known_s, seconds(task.release) if task.release else 0.0) + spec.replanning.lead_s,
+                    (seconds(task.release) if task.release else 0.0) + spec.replanning.lead_s,
                     seconds(task.earliest) if task.earliest else 0.0,
                 ),
                 min(spec.end_s, seconds(task.deadline) if task.deadline else math.inf),
@@ -64,6 +64,7 @@ class Sky:
         targets["site"], targets["zenith"] = earth.site_and_zenith(lat, lon, alt_m)
         for name, values in zip(TARGET.names[3:], rest, strict=True):  # type: ignore[index]
             targets[name] = values
+        targets["first_s"] = np.round(np.maximum(targets["first_s"], known_s + spec.replanning.lead_s), 6)
         return targets
 
     def predict(self, targets: Table, until_s: float, sats: Sequence[int] | None = None) -> Table:
@@ -104,15 +105,6 @@ class Sky:
             table[name] = values
         table["serial"], table["priority"], table["worth"] = target["serial"][0], task.priority, task.priority
         return joined([table, *agile]) if agile else table
-
-    def opportunities(self, tasks: Sequence[Task], targets: Table, until_s: float) -> Table:
-        """Given windows where a task has them, and predicted ones where it does not."""
-        given = np.array([task.windows is not None for task in tasks], bool)
-        if not given.any():
-            return self.predict(targets, until_s)
-        tables = [self.from_windows(tasks[index], targets[index : index + 1]) for index in np.flatnonzero(given)]
-        table = joined([*tables, self.predict(where(targets, ~given), until_s)])
-        return in_flight_order(where(table, table["start"] < until_s))
 
     def tracks(self, from_s: float, to_s: float) -> Tracks:
         """Samples that cover a span, with a margin on both sides."""

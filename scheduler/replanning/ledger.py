@@ -1,6 +1,11 @@
 """What the scheduler believes about one satellite: where it will point, and what it has spent."""
 
+from copy import copy
+
 from msgspec import Struct
+
+from scheduler.model.opportunity import Row
+from scheduler.replanning.reports import Report
 
 
 class Image(Struct):
@@ -13,6 +18,13 @@ class Image(Struct):
     data_mb: float
     angle_deg: float
     look_out: tuple[float, float, float]
+
+    @staticmethod
+    def of(row: Row) -> "Image":
+        start, end, slew_s, data_mb, angle_deg = (
+            float(row[name]) for name in ("start", "end", "entry_slew_s", "data_mb", "angle_deg")
+        )
+        return Image(int(row["sat"]), start, end, slew_s, data_mb, angle_deg, tuple(row["look_out"].tolist()))
 
 
 class Load(Struct):
@@ -36,10 +48,9 @@ class Ledger(Struct):
     outages: list[tuple[float, float]] = []  # noqa: RUF012
 
     def copy(self) -> "Ledger":
-        loads = [Load(load.start, load.end, load.slew_s, load.imaging_s, load.data_mb, load.settled) for load in self.loads]
-        return Ledger(
-            self.charge_wh, self.stored_mb, self.levels_s, loads, dict(self.used), self.last_image, list(self.outages)
-        )
+        ledger = copy(self)
+        ledger.loads, ledger.used, ledger.outages = [*map(copy, self.loads)], dict(self.used), list(self.outages)
+        return ledger
 
     @property
     def free_s(self) -> float:
@@ -48,3 +59,21 @@ class Ledger(Struct):
     def spend(self, period: int, images: int, data_mb: float) -> None:
         used_images, used_mb = self.used.get(period, (0, 0.0))
         self.used[period] = (used_images + images, used_mb + data_mb)
+
+    def reconcile(self, image: Image, period: int, report: Report | None) -> bool:
+        """Replace an image's estimates with what was reported. Returns whether it cost more than planned."""
+        was_taken = report is None or report.outcome != "skipped"
+        data_mb = was_taken * (image.data_mb if report is None or report.data_mb is None else report.data_mb)
+        self.spend(period, was_taken - 1, data_mb - image.data_mb)
+        for load in self.loads:
+            if load.start == image.start:
+                load.imaging_s, load.data_mb, load.settled = was_taken * load.imaging_s, data_mb, True
+        return data_mb > image.data_mb
+
+    def correct_levels(self, report: Report) -> bool:
+        """Take reported levels in place of the reckoned ones. Returns whether they are worse."""
+        charge_wh = self.charge_wh if report.charge_wh is None else report.charge_wh
+        stored_mb = self.stored_mb if report.stored_mb is None else report.stored_mb
+        is_worse = charge_wh < self.charge_wh - 1e-6 or stored_mb > self.stored_mb + 1e-6
+        self.charge_wh, self.stored_mb = charge_wh, stored_mb
+        return is_worse

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scheduler.model.opportunity import OPPORTUNITY, Table, joined, where
+from scheduler.model.opportunity import OPPORTUNITY, Table, by_satellite, joined, where
 from scheduler.model.problem import (
     BUDGET,
     FLOW,
@@ -36,30 +36,36 @@ class ProblemBuilder:
         self.sky = sky
         buses = sky.spec.satellites
         self.satellites = joined([satellite_record(bus) for bus in buses], SATELLITE)
+        self.longest_slew_s = float(self.satellites["reach_s"].max())
         self._period_s = np.array([bus.budget_period_s for bus in buses])
         self._has_stores = [bus.battery_wh is not None or self._downlinks(bus) for bus in buses]
+        self.has_limits = any(self._has_stores) or any(
+            bus.max_images is not None or bus.memory_mb is not None for bus in buses
+        )
 
     def fresh_ledgers(self) -> list[Ledger]:
         return [Ledger(bus.initial_charge_wh) for bus in self.sky.spec.satellites]
 
-    def build(self, table: Table, ledgers: Sequence[Ledger], now_s: float, until_s: float) -> Problem:
-        """The problem at `now_s` for opportunities in flight order, less those that can no longer be commanded."""
-        satellites, last_images = self.satellites.copy(), np.zeros(len(ledgers), OPPORTUNITY)
-        edges = np.searchsorted(table["sat"], np.arange(len(ledgers) + 1, dtype=np.int32))
-        flying = np.flatnonzero(np.diff(edges)).tolist()
+    def commandable(self, table: Table, ledgers: Sequence[Ledger], now_s: float) -> Table:
+        """The rows, of a table in flight order, that are neither in the frozen front nor in an outage."""
         start_s, keep = table["start"], np.zeros(len(table), bool)
-        for sat in flying:
-            ledger, own = ledgers[sat], slice(edges[sat], edges[sat + 1])
-            reached_s = self.sky.next_uplink_s(sat, now_s)
-            satellites["free_s"][sat] = max(reached_s, ledger.free_s)
-            keep[own] = start_s[own] >= max(reached_s + self.sky.spec.replanning.lead_s - 1e-6, ledger.free_s)
+        for sat, own in by_satellite(table):
+            ledger, lead_s = ledgers[sat], self.sky.spec.replanning.lead_s
+            keep[own] = start_s[own] >= max(self.sky.next_uplink_s(sat, now_s) + lead_s - 1e-6, ledger.free_s)
             for from_s, to_s in ledger.outages:
                 keep[own] &= (start_s[own] >= to_s) | (table["end"][own] <= from_s)
-            if last := ledger.last_image:
+        return where(table, keep)
+
+    def build(self, table: Table, ledgers: Sequence[Ledger], now_s: float, until_s: float) -> Problem:
+        """The problem at `now_s` for commandable rows. The table becomes the problem's own."""
+        satellites, last_images = self.satellites.copy(), np.zeros(len(ledgers), OPPORTUNITY)
+        flying = [sat for sat, _ in by_satellite(table)]
+        for sat in flying:
+            satellites["free_s"][sat] = max(self.sky.next_uplink_s(sat, now_s), ledgers[sat].free_s)
+            if last := ledgers[sat].last_image:
                 row = last_images[sat]
                 row["start"], row["end"], row["angle_deg"] = last.start, last.end, last.angle_deg
                 row["look_out"] = last.look_out
-        table = where(table, keep)
         set_entry_slews(table, satellites, last_images)
         budgets = self._budgets(table, ledgers)
         until_s = min(self.sky.spec.end_s, until_s + _BATTERY_TAIL_S)

@@ -89,6 +89,8 @@ class Colony:
         self._keys, self._trails = _warm_trails(problem, search.memory, self._settings.forgetting)
         self._ants_run = self._stalled = 0
         self._queue: list[Elite] = []
+        if len(search.initial):  # the last round's plan has yet to meet the new tasks
+            fill(problem, self._schedule, self._heuristic)
         self.offer(self._schedule.worth, self._schedule.row_of_task)
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel
-from scheduler.model.opportunity import Floats, Ints, Row, Table, joined, where
+from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.stores import income
 
@@ -83,9 +83,9 @@ def _store_limits(problem: Problem, store: Row) -> Table:
 def new_tariff(table: Table, limits: Table) -> Tariff:
     """Lay limits, with their prices, over any table in flight order."""
     limits = limits.copy()
-    keys = (table["sat"].astype(np.int64) << 44) + np.rint(table["start"] * 1000).astype(np.int64)
+    keys = flight_keys(table["sat"], table["start"])
     first, last = (
-        np.searchsorted(keys, (limits["sat"] << 44) + np.rint(limits[column] * 1000).astype(np.int64), side)
+        np.searchsorted(keys, flight_keys(limits["sat"], limits[column]), side)
         for column, side in (("from_s", "left"), ("to_s", "right"))
     )
     segment_first = np.unique(np.concatenate([[0, len(table)], first, last]))

@@ -22,9 +22,12 @@ from scheduler.solvers.vfsa import solve_aco_vfsa
 
 
 def solve_ha(problem: Problem, search: Search) -> Solution:
-    schedule = new_schedule(problem)
-    fill(problem, schedule, new_heuristic(problem, search.settings.aco.tie_break))
-    return Solution(schedule.plan)
+    """The better of HA's own plan, and the warm start with HA's additions."""
+    heuristic = new_heuristic(problem, search.settings.aco.tie_break)
+    schedules = [new_schedule(problem, search.initial), new_schedule(problem)][: 2 if len(search.initial) else 1]
+    for schedule in schedules:
+        fill(problem, schedule, heuristic)
+    return Solution(max(schedules, key=lambda schedule: schedule.worth).plan)
 
 
 BUILT_IN: Mapping[str, Solver] = {

@@ -1,0 +1,110 @@
+"""What the arrivals so far say about the arrivals to come."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from scheduler.model.opportunity import Floats
+from scheduler.model.spec import Task
+from scheduler.model.times import DAY_S, HOUR_S
+
+_MEMORY_S = 2 * DAY_S
+_MOST_EXAMPLES = 2000
+_COUNT_BIN_S = 60.0
+_RATE_BIN_S = HOUR_S
+_HALF_LIFE_S = 3 * HOUR_S
+_TREND_FADES_S = 6 * HOUR_S
+_PRESENT_FADES_S = 6 * HOUR_S  # once a whole day has been seen, the far future looks like its average
+_SILENT_GAPS = 2  # a silence this many times the longest gap so far suggests that the stream has stopped
+
+
+class Example(Struct, frozen=True):
+    serial: int
+    known_s: float
+    task: Task
+
+
+class Arrivals(Struct):
+    """Counts by the minute, and an even sample of the tasks themselves. Both are bounded in size."""
+
+    counts: dict[int, int] = {}  # noqa: RUF012
+    examples: list[Example] = []  # noqa: RUF012
+    sampled_share: float = 1.0
+    first_s: float = math.inf
+
+    def copy(self) -> "Arrivals":
+        return Arrivals(dict(self.counts), list(self.examples), self.sampled_share, self.first_s)
+
+    def note(self, serial: int, known_s: float, task: Task) -> None:
+        """What comes in the first minute is a backlog: it shows what tasks are like, but not how fast they come."""
+        self.first_s = min(self.first_s, known_s)
+        if known_s >= self.first_s + _COUNT_BIN_S:
+            minute = int(known_s // _COUNT_BIN_S)
+            self.counts[minute] = self.counts.get(minute, 0) + 1
+        if _lot(serial) < self.sampled_share:
+            self.examples.append(Example(serial, known_s, task))
+            if len(self.examples) > _MOST_EXAMPLES:
+                self.sampled_share *= 0.8
+                self.examples = [example for example in self.examples if _lot(example.serial) < self.sampled_share]
+
+    def forget_before(self, now_s: float) -> None:
+        self.counts = {minute: n for minute, n in self.counts.items() if minute * _COUNT_BIN_S >= now_s - _MEMORY_S}
+        recent = [example for example in self.examples if example.known_s >= now_s - _MEMORY_S]
+        if len(recent) < min(len(self.examples), _MOST_EXAMPLES // 2):
+            self.sampled_share = min(1.0, self.sampled_share * 1.02)
+        self.examples = recent
+
+    def forecast(self, now_s: float, at_s: Floats) -> tuple[Floats, Floats]:
+        """The expected arrivals a second at some future times, and how typical each example is."""
+        seen_s = min(now_s - self.first_s - _COUNT_BIN_S, _MEMORY_S)
+        if not self.counts or seen_s <= 0:
+            return np.zeros(len(at_s)), np.ones(len(self.examples))
+        ages_s = np.maximum(now_s - (np.array(list(self.counts)) + 0.5) * _COUNT_BIN_S, 0)
+        bins = math.ceil(seen_s / _RATE_BIN_S)
+        width_s = max(seen_s / bins, _COUNT_BIN_S)
+        counts = np.bincount(np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins)
+        usual = _without_bursts(counts)
+        level, slope = _trend(usual, width_s)
+        ahead_s = at_s - now_s
+        rates = np.maximum(level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S), 0) / width_s
+        rates *= _still_running(np.sort(ages_s))
+        if seen_s >= DAY_S:
+            daily = usual[: round(DAY_S / width_s)].mean() / width_s
+            rates = daily + (rates - daily) * np.exp(-ahead_s / _PRESENT_FADES_S)
+        example_bins = np.array([(now_s - example.known_s) // width_s for example in self.examples], int)
+        return rates, np.append((usual + 1) / (counts + 1), 1.0)[np.minimum(example_bins, bins)]
+
+
+def _lot(serial: int) -> float:
+    """Evenly spread in 0..1, and always the same for one serial."""
+    return serial * 0.6180339887498949 % 1
+
+
+def _without_bursts(counts: Floats) -> Floats:
+    """One or two hours that stand far above all the others are not expected to come again."""
+    if len(counts) < 3:
+        return counts
+    ordinary = np.sort(counts)[-3 if len(counts) > 4 else -2]
+    return np.minimum(counts, 1.3 * ordinary + 2 * math.sqrt(ordinary + 1))
+
+
+def _trend(counts: Floats, width_s: float) -> tuple[float, float]:
+    """The count a bin now, and its change a second. A slope that chance could explain is shrunk to nothing."""
+    times_s = -(np.arange(len(counts)) + 0.5) * width_s
+    weights = 0.5 ** (-times_s / _HALF_LIFE_S)
+    weights /= weights.sum()
+    mean, centre_s = float(weights @ counts), float(weights @ times_s)
+    if len(counts) < 2:
+        return mean, 0.0
+    leverage = weights * (times_s - centre_s) / (weights @ (times_s - centre_s) ** 2)
+    slope = float(leverage @ counts)
+    scatter = max(mean, float(weights @ (counts - mean - slope * (times_s - centre_s)) ** 2))
+    slope *= max(0.0, 1 - 2 * scatter * float(leverage @ leverage) / max(slope**2, 1e-300))
+    return mean - slope * centre_s, slope
+
+
+def _still_running(ages_s: Floats) -> float:
+    """From 1 down toward 0, as the present silence outlasts every earlier one."""
+    longest_gap_s = np.diff(ages_s).max(initial=5 * _COUNT_BIN_S)
+    return math.exp(-max(0.0, ages_s[0] / longest_gap_s - _SILENT_GAPS))
