@@ -74,11 +74,15 @@ class Mission:
         return self.progress.now_s
 
     @property
+    def next_freeze_s(self) -> float:
+        return float(self.plan.freeze_s.min())
+
+    @property
     def wake_s(self) -> float:
         """When the next image freezes or the next round is due."""
         if self.progress.has_ended:
             return math.inf
-        return min(float(self.plan.freeze_s.min()), self.progress.next_round_s, self.spec.end_s)
+        return min(self.next_freeze_s, self.progress.next_round_s, self.spec.end_s)
 
     @property
     def is_round_due(self) -> bool:
@@ -92,8 +96,6 @@ class Mission:
                 refusal = _conflict(old, updating) or self._fault(task, adds_one=not updating)
                 if refusal is None:
                     known[task.id] = self._accept(task, old if updating else None)
-                elif not updating and (old is None or old.state == "rejected"):
-                    self.reject(task.id, refusal)
             refusals.append(refusal)
         return refusals
 

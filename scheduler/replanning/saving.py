@@ -4,7 +4,7 @@ Opportunities are not kept, since they can be predicted again. Arrays are kept c
 that a stored mission does not depend on how records are laid out in memory.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -75,12 +75,12 @@ def restore(
     open_records: Iterable[TaskRecord],
     solver: Solver,
     archive: Archive,
-    clock: Callable[[], float] = lambda: 0.0,
+    now_s: float = 0.0,
 ) -> Mission:
-    """The mission as it was saved. `clock` is the time now: what should have frozen while it was down is dropped."""
+    """The mission as it was saved. If `now_s` is later, what should have frozen while it was down is dropped."""
     mission = Mission(spec, solver, archive)
     progress = mission.progress = msgspec.msgpack.decode(parts["progress"], type=Progress)
-    progress.now_s = max(progress.now_s, clock())
+    progress.now_s = max(progress.now_s, now_s)
     progress.next_round_s, progress.trigger = progress.now_s, "restart"
     for sat in range(len(spec.satellites)):
         if saved := parts.get(f"satellite {sat}"):
