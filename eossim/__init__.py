@@ -1,0 +1,86 @@
+"""Event-driven simulation and rolling-horizon scheduling for Earth-observation satellites.
+
+Names are imported when first used, so that a feed which needs only `Client` does not wait for the solvers.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from scheduler import __version__
+
+if TYPE_CHECKING:
+    from eossim.evaluation.checking import Verdict
+    from eossim.inputs import load_scenario, read_tasks
+    from eossim.jobs.checking import check
+    from eossim.jobs.common import Observation, Result
+    from eossim.jobs.passes import Pass, passes
+    from eossim.jobs.planning import plan
+    from eossim.jobs.running import run
+    from eossim.report import write_report
+    from eossim.scenario import Scenario
+    from scheduler.errors import InputError
+    from scheduler.model.problem import Problem
+    from scheduler.model.schedule import is_feasible
+    from scheduler.model.spec import Task
+    from scheduler.service.access import Keys
+    from scheduler.service.client import Client, Unreachable
+    from scheduler.service.wire import ServiceError
+    from scheduler.solvers.search import Search, Solution, Solver
+
+_HOMES = {
+    "eossim.evaluation.checking": ("Verdict",),
+    "eossim.inputs": ("load_scenario", "read_tasks"),
+    "eossim.jobs.checking": ("check",),
+    "eossim.jobs.common": ("Observation", "Result"),
+    "eossim.jobs.passes": ("Pass", "passes"),
+    "eossim.jobs.planning": ("plan",),
+    "eossim.jobs.running": ("run",),
+    "eossim.report": ("write_report",),
+    "eossim.scenario": ("Scenario",),
+    "scheduler.errors": ("InputError",),
+    "scheduler.model.problem": ("Problem",),
+    "scheduler.model.schedule": ("is_feasible",),
+    "scheduler.model.spec": ("Task",),
+    "scheduler.service.access": ("Keys",),
+    "scheduler.service.client": ("Client", "Unreachable"),
+    "scheduler.service.wire": ("ServiceError",),
+    "scheduler.solvers.search": ("Search", "Solution", "Solver"),
+}
+
+__all__ = [
+    "Client",
+    "InputError",
+    "Keys",
+    "Observation",
+    "Pass",
+    "Problem",
+    "Result",
+    "Scenario",
+    "Search",
+    "ServiceError",
+    "Solution",
+    "Solver",
+    "Task",
+    "Unreachable",
+    "Verdict",
+    "__version__",
+    "check",
+    "is_feasible",
+    "load_scenario",
+    "passes",
+    "plan",
+    "read_tasks",
+    "run",
+    "write_report",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module 'eossim' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

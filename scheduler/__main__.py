@@ -1,4 +1,4 @@
-"""The scheduler process that a simulation starts for itself. It prints its endpoint, then serves until its input ends."""
+"""The scheduler that a simulation starts for itself. It prints its endpoint, then serves until its input ends."""
 
 import argparse
 import logging
@@ -17,7 +17,9 @@ arguments = parser.parse_args()
 configure_log(logging.WARNING)
 announce, sys.stdout = sys.stdout, sys.stderr  # a user's solver may print
 try:
-    server = Server(arguments.bind, solvers={arguments.algorithm: load_solver(arguments.algorithm, arguments.solver_path)})
+    server = Server(
+        arguments.bind, solvers={arguments.algorithm: load_solver(arguments.algorithm, arguments.solver_path)}
+    )
 except InputError as error:
     print(error)
     sys.exit(2)

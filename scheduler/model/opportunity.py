@@ -58,7 +58,7 @@ def rows_of(images: Table, table: Table) -> Ints:
     keys, wanted = flight_keys(table["sat"], table["start"]), flight_keys(images["sat"], images["start"])
     first, last = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
     rows = ranges(first, last - first)
-    return rows[table["serial"][rows] == np.repeat(images["serial"], last - first)]
+    return np.compress(table["serial"][rows] == np.repeat(images["serial"], last - first), rows)
 
 
 def ranges(firsts: Ints, counts: Ints) -> Ints:

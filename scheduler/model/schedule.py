@@ -74,8 +74,8 @@ def before(schedule: Schedule, satellite: Row, row: int) -> int:
             return NONE
         word -= 1
         bits = schedule.chosen[word]
-    found = (word << 6) + 63 - np.int64(leading_zeros(bits))
-    return found if found >= satellite["first"] else NONE  # type: ignore[no-any-return]
+    found = (word << 6) + 63 - int(np.int64(leading_zeros(bits)))
+    return found if found >= satellite["first"] else NONE
 
 
 @inline_kernel
@@ -88,8 +88,8 @@ def after(schedule: Schedule, satellite: Row, row: int) -> int:
         if word << 6 >= satellite["last"]:
             return NONE
         bits = schedule.chosen[word]
-    found = (word << 6) + np.int64(trailing_zeros(bits))
-    return found if found < satellite["last"] else NONE  # type: ignore[no-any-return]
+    found = (word << 6) + int(np.int64(trailing_zeros(bits)))
+    return found if found < satellite["last"] else NONE
 
 
 @inline_kernel
@@ -172,7 +172,10 @@ def _store_slack(problem: Problem, schedule: Schedule, store: Row) -> float:
         image, slewing_s = problem.opportunities[row], 0.0
         if store["per_slew_s"]:
             slewing_s = image["entry_slew_s"] if last == NONE else slew_s(satellite, problem.opportunities[last], image)
-        draw, from_s = drawn(store, image["end"] - image["start"], slewing_s, image["data_mb"]), image["start"] - slewing_s
+        draw, from_s = (
+            drawn(store, image["end"] - image["start"], slewing_s, image["data_mb"]),
+            image["start"] - slewing_s,
+        )
         level, waiting, flow = refill(problem.flows, flow, capacity, level, at_s, from_s)
         if level >= capacity and last != NONE and waiting >= store["floor"]:
             totals["short_first"] = last + 1

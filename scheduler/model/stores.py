@@ -17,7 +17,9 @@ def drawn(store: Row, imaging_s: float, slew_s: float, data_mb: float) -> float:
 
 
 @kernel
-def refill(flows: Table, flow: int, capacity: float, level: float, at_s: float, to_s: float) -> tuple[float, float, int]:
+def refill(
+    flows: Table, flow: int, capacity: float, level: float, at_s: float, to_s: float
+) -> tuple[float, float, int]:
     """Let time pass. Returns the level at `to_s`, the lowest level on the way, and the flow then running."""
     lowest = level
     while at_s < to_s:

@@ -92,7 +92,9 @@ def orbit_warnings(satellite: Satellite, start: datetime, span_s: float) -> list
     warnings = []
     age_days = max(abs(orbit.epoch_s), abs(span_s - orbit.epoch_s)) / DAY_S
     if age_days > STALE_AFTER_DAYS:
-        warnings.append(f"{name}: its elements are up to {age_days:.0f} days from the scenario; real passes will differ")
+        warnings.append(
+            f"{name}: its elements are up to {age_days:.0f} days from the scenario; real passes will differ"
+        )
     if (decay_s := orbit.decay_s(span_s)) < math.inf:
         when = "before the scenario" if decay_s <= 0 else f"at about {Epoch(start).iso(decay_s)}"
         warnings.append(f"{name} decays {when}, by its elements; it takes no images after that")

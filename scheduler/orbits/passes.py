@@ -120,7 +120,10 @@ def _agile_image(tracks: Tracks, camera: Row, target: Row, start_s: float, until
     if not _is_lit(tracks, camera, target, (start_s + end_s) / 2):
         return False
     _describe(row, camera, target, start_s, off_nadir_rad)
-    look_in, look_out = inertial_direction(minus(site, entering), start_s), inertial_direction(minus(site, leaving), end_s)
+    look_in, look_out = (
+        inertial_direction(minus(site, entering), start_s),
+        inertial_direction(minus(site, leaving), end_s),
+    )
     for axis in range(3):
         row["look_in"][axis], row["look_out"][axis] = look_in[axis], look_out[axis]
     return True
@@ -158,7 +161,7 @@ def _images(tracks: Tracks, camera: Row, target: Row, until_s: float, found: Tab
 
 @kernel
 def _fill(tracks: Tracks, cameras: Table, targets: Table, until_s: float, found: Table, pair: int) -> tuple[int, int]:
-    """Work through the (camera, target) pairs from `pair` until `found` is full. Returns the next pair and the count."""
+    """Work through (camera, target) pairs from `pair` until `found` is full. Returns the next pair and the count."""
     count = 0
     while pair < len(cameras) * len(targets):
         camera, target = cameras[pair // len(targets)], targets[pair % len(targets)]

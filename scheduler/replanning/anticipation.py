@@ -76,14 +76,18 @@ def anticipate(
     generator, count = np.random.default_rng(seed), min(round(expected[-1]), _MOST_IMAGINED)
     releases_s = np.interp((np.arange(count) + generator.random()) / count * expected[-1], expected, edges_s)
     imagined = _imagine(builder, arrivals, examples, typicality, releases_s, generator)
-    table = builder.commandable(in_flight_order(joined([known, where(imagined, imagined["start"] < until_s)])), ledgers, now_s)
+    table = builder.commandable(
+        in_flight_order(joined([known, where(imagined, imagined["start"] < until_s)])), ledgers, now_s
+    )
     if not len(table):
         return Outlook(examples)
     problem = builder.build(table, ledgers, now_s, until_s)
     _share_long_periods(problem, builder.sky.spec, now_s, until_s)
     pricing = Pricing(problem, Memory(limits=outlook.latest))
     pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(outlook.latest) else None)
-    return Outlook(examples, _averaged(outlook, pricing.limits, now_s), pricing.limits, now_s + len(table) / _ROWS_PRICED_PER_S)
+    return Outlook(
+        examples, _averaged(outlook, pricing.limits, now_s), pricing.limits, now_s + len(table) / _ROWS_PRICED_PER_S
+    )
 
 
 def _example_book(builder: ProblemBuilder, arrivals: Arrivals, book: Book, now_s: float) -> Book:

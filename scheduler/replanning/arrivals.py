@@ -28,8 +28,8 @@ class Example(Struct, frozen=True):
 class Arrivals(Struct):
     """Counts by the minute, and an even sample of the tasks themselves. Both are bounded in size."""
 
-    counts: dict[int, int] = {}  # noqa: RUF012
-    examples: list[Example] = []  # noqa: RUF012
+    counts: dict[int, int] = {}
+    examples: list[Example] = []
     sampled_share: float = 1.0
     first_s: float = math.inf
 
@@ -63,7 +63,9 @@ class Arrivals(Struct):
         ages_s = np.maximum(now_s - (np.array(list(self.counts)) + 0.5) * _COUNT_BIN_S, 0)
         bins = math.ceil(seen_s / _RATE_BIN_S)
         width_s = max(seen_s / bins, _COUNT_BIN_S)
-        counts = np.bincount(np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins)
+        counts = (
+            np.bincount(np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins) * 1.0
+        )
         usual = _without_bursts(counts)
         level, slope = _trend(usual, width_s)
         ahead_s = at_s - now_s
@@ -85,7 +87,7 @@ def _without_bursts(counts: Floats) -> Floats:
     """One or two hours that stand far above all the others are not expected to come again."""
     if len(counts) < 3:
         return counts
-    ordinary = np.sort(counts)[-3 if len(counts) > 4 else -2]
+    ordinary = float(np.sort(counts)[-3 if len(counts) > 4 else -2])
     return np.minimum(counts, 1.3 * ordinary + 2 * math.sqrt(ordinary + 1))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.model.opportunity import Ints, Table, in_flight_order, joined, where
+from scheduler.model.opportunity import Floats, Ints, Table, in_flight_order, joined, where
 from scheduler.model.spec import Task
 from scheduler.orbits.passes import TARGET
 from scheduler.orbits.sky import Sky
@@ -22,7 +22,9 @@ class Book(NamedTuple):
     def of(sky: Sky, tasks: Sequence[Task], targets: Table) -> "Book":
         """A book with the tasks' own windows, where they have any, and nothing predicted yet."""
         given = np.array([task.windows is not None for task in tasks], bool)
-        tables = [sky.from_windows(tasks[index], targets[index : index + 1]) for index in np.flatnonzero(given)]
+        tables = [
+            sky.from_windows(tasks[index], targets[index : index + 1]) for index in np.flatnonzero(given).tolist()
+        ]
         targets = targets.copy()
         targets["first_s"][given] = math.inf
         return Book(targets, in_flight_order(joined(tables)))
@@ -35,7 +37,9 @@ class Book(NamedTuple):
         """Only some tasks, and only their opportunities from a time on."""
         targets = where(self.targets, np.isin(self.targets["serial"], serials))
         targets["first_s"] = np.maximum(targets["first_s"], from_s)
-        return Book(targets, where(self.table, np.isin(self.table["serial"], serials) & (self.table["start"] >= from_s)))
+        return Book(
+            targets, where(self.table, np.isin(self.table["serial"], serials) & (self.table["start"] >= from_s))
+        )
 
     def extended(self, sky: Sky, until_s: float, serials: Ints | None = None) -> "Book":
         """With every task, or only some, predicted up to a time."""
@@ -45,10 +49,12 @@ class Book(NamedTuple):
         return Book(targets, in_flight_order(joined([self.table, found])) if len(found) else self.table)
 
 
-def all_opportunities(sky: Sky, tasks: Sequence[Task], known_s: float = 0.0, until_s: float = math.inf) -> Table:
+def all_opportunities(
+    sky: Sky, tasks: Sequence[Task], known_s: Floats | float = 0.0, until_s: float = math.inf
+) -> Table:
     """Every opportunity of some tasks, whose serials are their places in the sequence."""
     book = Book.of(sky, tasks, sky.targets(tasks, range(len(tasks)), known_s))
-    until_s, at_s = min(until_s, sky.spec.end_s), known_s
+    until_s, at_s = min(until_s, sky.spec.end_s), float(np.min(known_s, initial=until_s))
     tables = [where(book.table, book.table["start"] < until_s)]
     while at_s < until_s:  # a week at a time, which bounds the tracks held
         at_s = min(at_s + 7 * 86_400, until_s)

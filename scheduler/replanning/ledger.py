@@ -42,10 +42,10 @@ class Ledger(Struct):
     charge_wh: float
     stored_mb: float = 0.0
     levels_s: float = 0.0  # when the two levels held
-    loads: list[Load] = []  # noqa: RUF012 - since then, in order
-    used: dict[int, tuple[int, float]] = {}  # noqa: RUF012 - images and megabytes, by budget period
+    loads: list[Load] = []
+    used: dict[int, tuple[int, float]] = {}
     last_image: Image | None = None
-    outages: list[tuple[float, float]] = []  # noqa: RUF012
+    outages: list[tuple[float, float]] = []
 
     def copy(self) -> "Ledger":
         ledger = copy(self)

@@ -182,14 +182,15 @@ class Mission:
             self._refit(sats, standing, offered)
         if len(offered):
             records = [self.tasks.waiting[serial] for serial in np.unique(offered["serial"]).tolist()]
-            for record in records:
-                record.reason = "outbid"
+            displaced = [self.tasks.waiting[s] for s in standing["serial"].tolist() if s not in self.plan.sat_of]
+            for record in records + displaced:
+                record.reason = None if record.serial in self.plan.sat_of else "outbid"
             urgent = self.spec.replanning.urgent_priority
             self.emit(
                 "placement",
                 urgent=any(record.task and record.task.priority >= urgent for record in records),
                 placed=[record.id for record in records if record.serial in self.plan.sat_of],
-                displaced=[self.tasks.waiting[s].id for s in standing["serial"].tolist() if s not in self.plan.sat_of],
+                displaced=[record.id for record in displaced],
                 replan_s=time.perf_counter() - began,
             )
         self._freeze_due()
@@ -235,7 +236,8 @@ class Mission:
             return
         self.carried, self._new_books = outcome.carried, self._new_books[len(solved.new_books) :]
         for serial, verdict in outcome.new_verdicts:
-            if (record := self.tasks.waiting.get(serial)) and record.reason != verdict:
+            # Every unplanned pass ends up inside the frozen front, which is then not why it was missed.
+            if (record := self.tasks.waiting.get(serial)) and not (verdict == "out_of_reach" and record.reason):
                 record.reason = verdict
                 self.tasks.changed[record.id] = record
         old = self.plan.table()
@@ -267,7 +269,9 @@ class Mission:
 
     def emit(self, kind: str, **fields: Any) -> None:
         self.progress.events += 1
-        self.events.append({"seq": self.progress.events, "time": self.sky.epoch.iso(self.now_s), "type": kind, **fields})
+        self.events.append(
+            {"seq": self.progress.events, "time": self.sky.epoch.iso(self.now_s), "type": kind, **fields}
+        )
 
     def _move(self, record: TaskRecord, state: State, kind: str | None = None, **fields: Any) -> None:
         self.tasks.put(record, state)
@@ -324,7 +328,9 @@ class Mission:
         set_worth(table, self.carried.outlook.prices, now_s)
         is_urgent = table["priority"] >= settings.urgent_priority
         offer = np.where(is_urgent, table["start"] < until_s, (table["start"] < soon_s) & (table["worth"] >= 0))
-        return where(table, offer & np.array([serial not in self.plan.sat_of for serial in table["serial"].tolist()], bool))
+        return where(
+            table, offer & np.array([serial not in self.plan.sat_of for serial in table["serial"].tolist()], bool)
+        )
 
     def _still_waiting(self, table: Table) -> Table:
         return where(table, np.array([serial in self.tasks.waiting for serial in table["serial"].tolist()], bool))

@@ -63,7 +63,7 @@ class Plan:
         return image
 
     def _time_freeze(self, builder: ProblemBuilder, sat: int, now_s: float) -> None:
-        """An image freezes `lead_s` ahead or as its slew begins, whichever is sooner; with uplink, at the contact before."""
+        """An image freezes `lead_s` ahead, or sooner if its slew begins sooner; with uplink, in the contact before."""
         self.freeze_s[sat] = math.inf
         if len(self.images[sat]):
             image = self.images[sat][0]

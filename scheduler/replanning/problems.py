@@ -150,7 +150,9 @@ class ProblemBuilder:
 def _level_after(store: np.void, flows: Table, loads: Sequence[Load], to_s: float) -> float:
     capacity, level, at_s = float(store["capacity"]), float(store["level"]), float(store["from_s"])
     for load in [*loads, Load(to_s, to_s, 0.0, 0.0, 0.0)]:
-        level = refill(without_overdraft(flows, capacity, level, at_s, load.end)[0], 0, capacity, level, at_s, load.end)[0]
+        level = refill(
+            without_overdraft(flows, capacity, level, at_s, load.end)[0], 0, capacity, level, at_s, load.end
+        )[0]
         level = max(0.0, level - drawn(store, load.imaging_s, load.slew_s, load.data_mb))
         at_s = max(at_s, load.end)
     return level

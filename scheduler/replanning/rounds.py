@@ -26,7 +26,7 @@ _DELAY_COST_PER_DAY = 0.02
 _CHANGE_COST = 2e-4
 
 # Why a task that has a pass is not planned. Of its opportunities, the one that comes latest in this list speaks for it.
-VERDICTS = ("out_of_reach", "budget_spent", "held_back", "outbid")
+VERDICTS = ("out_of_reach", "budget_spent", "held_back", "outbid", None)  # the last is for a planned task
 
 
 class Carried(NamedTuple):
@@ -42,7 +42,7 @@ class Carried(NamedTuple):
 class Proposal(NamedTuple):
     plan: Table
     carried: Carried
-    new_verdicts: list[tuple[int, str]]
+    new_verdicts: list[tuple[int, str | None]]
     figures: dict[str, Any]
 
 
@@ -111,9 +111,14 @@ class Round:
             "worth_bound": solution.bound if solution.bound < np.inf else None,
             "solve_s": search.effort.elapsed_s,
         }
-        judged, verdicts = _judge(where(passes, passes["start"] < until_s), table, 1 + affordable + worthwhile.astype(int))
+        judged, verdicts = _judge(
+            where(passes, passes["start"] < until_s), table, 1 + affordable + worthwhile.astype(int)
+        )
+        verdicts[np.searchsorted(judged, plan["serial"])] = len(VERDICTS) - 1
         is_new = verdicts != recalled(judged, self.carried.judged, self.carried.verdicts)
-        new_verdicts = [(serial, VERDICTS[int(v)]) for serial, v in zip(judged[is_new].tolist(), verdicts[is_new], strict=True)]
+        new_verdicts = [
+            (serial, VERDICTS[int(v)]) for serial, v in zip(judged[is_new].tolist(), verdicts[is_new], strict=True)
+        ]
         return Proposal(plan, Carried(book, outlook, solution.memory, judged, verdicts), new_verdicts, figures)
 
     def _search(self, table: Table) -> Search:
@@ -131,6 +136,6 @@ class Round:
 def _judge(passes: Table, offered: Table, standings: Ints) -> tuple[Ints, Floats]:
     serials = np.unique(passes["serial"])
     verdicts = np.zeros(len(serials))
-    for standing in range(1, len(VERDICTS)):
+    for standing in range(1, len(VERDICTS) - 1):
         verdicts[np.isin(serials, offered["serial"][standings == standing])] = standing
     return serials, verdicts

@@ -32,7 +32,9 @@ class Keys:
             raise InputError(f"{secret_file} holds only a public key; give the .key_secret file")
         files = [file for path in peer_files for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
         if not files:
-            raise InputError("a key needs the other side's public keys: --allow for a server, --server-key for a client")
+            raise InputError(
+                "a key needs the other side's public keys: --allow for a server, --server-key for a client"
+            )
         return Keys(public, secret, tuple(_read_key(file)[0] for file in files))
 
     def callback(self, domain: str, key: bytes) -> bool:

@@ -61,7 +61,9 @@ class Client:
         request_id = next(self._ids)
         payload = _pack({"v": wire.VERSION, "id": request_id, "op": op, "mission": self.mission, **fields})
         if len(payload) > limits.MESSAGE_BYTES:  # far past the limit the server could only hang up
-            raise ServiceError("too_large", f"the request has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}")
+            raise ServiceError(
+                "too_large", f"the request has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
+            )
         give_up_at, attempt_s = time.monotonic() + self.timeout_s, _FIRST_ATTEMPT_S
         while True:
             reply = self._attempt(payload, request_id, min(give_up_at, time.monotonic() + attempt_s))
@@ -91,7 +93,9 @@ class Client:
         return self._in_batches("cancel", "cancelled", ids)
 
     def status(self, ids: Iterable[str]) -> dict[str, Message]:
-        return {key: found for batch in batches(ids) for key, found in self.request("status", tasks=batch)["tasks"].items()}
+        return {
+            key: found for batch in batches(ids) for key, found in self.request("status", tasks=batch)["tasks"].items()
+        }
 
     def plan(self, satellite: str | None = None) -> list[Message]:
         return list(self.request("plan", satellite=satellite)["images"])

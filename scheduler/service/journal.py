@@ -1,4 +1,4 @@
-"""The SQLite journal. It holds each mission's present state, not a log to replay, so recovery reads only what is open."""
+"""The SQLite journal. It holds each mission's present state, so recovery reads only what is still open."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -41,7 +41,9 @@ class Journal:
         except (sqlite3.Error, InputError) as error:
             self._db.close()
             if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
-                raise InputError(f"{folder} is in use by another scheduler; stop it, or choose another folder") from None
+                raise InputError(
+                    f"{folder} is in use by another scheduler; stop it, or choose another folder"
+                ) from None
             raise InputError(f"{folder}: {FILE_NAME} cannot be used: {error}") from None
 
     def _prepare(self) -> None:
@@ -73,11 +75,17 @@ class Journal:
                 self._db.execute("ROLLBACK")
 
     def write(
-        self, mission: str, parts: Mapping[str, bytes], records: Iterable[TaskRecord], events: Iterable[tuple[int, bytes]]
+        self,
+        mission: str,
+        parts: Mapping[str, bytes],
+        records: Iterable[TaskRecord],
+        events: Iterable[tuple[int, bytes]],
     ) -> None:
         db = self._db
         db.executemany("REPLACE INTO parts VALUES (?, ?, ?)", [(mission, *part) for part in parts.items()])
-        db.executemany("REPLACE INTO tasks VALUES (?, ?, ?, ?)", [(mission, r.id, r.is_open, encode(r)) for r in records])
+        db.executemany(
+            "REPLACE INTO tasks VALUES (?, ?, ?, ?)", [(mission, r.id, r.is_open, encode(r)) for r in records]
+        )
         db.executemany("INSERT INTO events VALUES (?, ?, ?)", [(mission, *event) for event in events])
 
     def delete(self, mission: str) -> None:

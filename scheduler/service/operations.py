@@ -54,7 +54,9 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
             mission.set_elements({one.satellite: one.elements or parse_tle(*one.tle or ("", "")) for one in sets})
         case requests.Outage():
             seconds = mission.sky.epoch.seconds
-            mission.add_outage(request.satellite, seconds(request.start) if request.start else 0.0, seconds(request.end))
+            mission.add_outage(
+                request.satellite, seconds(request.start) if request.start else 0.0, seconds(request.end)
+            )
         case requests.Telemetry():
             refusals = _each(request.reports, Report, lambda reports: [mission.report(report) for report in reports])
             return _outcomes("accepted", [_id_in(item, "task") for item in request.reports], refusals)
@@ -84,7 +86,9 @@ def _open(missions: Missions, request: requests.Open) -> Message:
             return {}
         if not (request.replace and old.is_driven):
             raise ServiceError("conflict", f"a mission named {request.mission!r} is already open")
-    missions.open(request.mission, request.spec, Hosting(None if request.clock == "driven" else time.time(), request.token))
+    missions.open(
+        request.mission, request.spec, Hosting(None if request.clock == "driven" else time.time(), request.token)
+    )
     return {}
 
 
@@ -98,7 +102,8 @@ def _submit(mission: Mission, items: Sequence[Any]) -> Message:
 
 def _update(mission: Mission, items: Sequence[Any]) -> Message:
     """Each item has an id and the fields to change."""
-    ids, refusals = [_id_in(item) for item in items], []
+    ids = [_id_in(item) for item in items]
+    refusals: list[str | None] = []
     for task_id, item in zip(ids, items, strict=True):
         record = mission.tasks.find([task_id]).get(task_id) if task_id else None
         if record is None or record.task is None:

@@ -1,5 +1,6 @@
 """The socket loop. Each turn takes some requests, commits what they changed, and only then answers them."""
 
+import math
 import socket
 import sqlite3
 import sys
@@ -94,7 +95,7 @@ class Server:
         poller.register(self._alarm.fileno(), zmq.POLLIN)
         with self._resources:
             while not self._is_stopping:
-                if self._alarm.fileno() in dict(poller.poll(self._wait_s() * 1000)):
+                if self._alarm.fileno() in dict(poller.poll(math.ceil(self._wait_s() * 1000))):
                     self._alarm.recv(4096)
                 self._turn()
             for hosted in self._missions.hosted.values():
@@ -120,7 +121,8 @@ class Server:
         self.sockets.send_held()
         self._receive()
         self._retry_storage()
-        exchanges, until = [], time.monotonic() + _TURN_S
+        exchanges: list[_Exchange] = []
+        until = time.monotonic() + _TURN_S
         try:
             if self._is_running:
                 self._missions.tick()
@@ -236,4 +238,6 @@ class Server:
 
 def _needs_kernels(request: requests.Request) -> bool:
     is_timed = isinstance(request, requests.Timed) and request.time is not None
-    return is_timed or isinstance(request, requests.Opportunities | requests.Telemetry | requests.Clock | requests.Outage)
+    return is_timed or isinstance(
+        request, requests.Opportunities | requests.Telemetry | requests.Clock | requests.Outage
+    )

@@ -59,7 +59,9 @@ def id_in(payload: bytes) -> str | int | None:
 def unpack(payload: bytes) -> Message:
     """A request as plain data, with its times as datetimes. Raises nothing but ServiceError."""
     if len(payload) > limits.MESSAGE_BYTES:
-        raise ServiceError("too_large", f"the message has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}")
+        raise ServiceError(
+            "too_large", f"the message has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
+        )
     room = limits.MESSAGE_CONTAINERS
 
     def counted(container: Any) -> Any:  # one byte of input can make a whole dict, so bytes alone bound too little
@@ -83,7 +85,9 @@ def unpack(payload: bytes) -> Message:
     except msgpack.StackError:
         raise _too_deep() from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
-        cause = "it has bytes after its end" if isinstance(error, msgpack.ExtraData) else str(error)[:200] or "bad format"
+        cause = (
+            "it has bytes after its end" if isinstance(error, msgpack.ExtraData) else str(error)[:200] or "bad format"
+        )
         code = "too_large" if "exceeds max_" in cause else "bad_message"
         raise ServiceError(code, f"the message cannot be read as one msgpack map: {cause}") from None
     if not isinstance(message, dict):

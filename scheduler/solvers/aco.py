@@ -141,7 +141,12 @@ class Colony:
 
     def _send_ant(self) -> float:
         problem, schedule, heuristic, settings = self._problem, self._schedule, self._heuristic, self._settings
-        assign(self._trails, self._generator, settings.q0_low if self._is_stuck else settings.q0_high, heuristic.sat_of_task)
+        assign(
+            self._trails,
+            self._generator,
+            settings.q0_low if self._is_stuck else settings.q0_high,
+            heuristic.sat_of_task,
+        )
         clear(problem, schedule)
         fill(problem, schedule, heuristic)
         sweeps = 1 + (self._refine(schedule, heuristic.sat_of_task, self._generator) if self._refine else 0)

@@ -56,7 +56,9 @@ class Pricing:
         tasks["price"] = np.where(np.isnan(kept), guess, np.minimum(kept, top_worth))
         unit = max(float(top_worth.max()), 1e-200) / _UNITS
         visits = np.zeros(len(problem.opportunities))
-        self._dual = Dual(tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits)
+        self._dual = Dual(
+            tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits
+        )
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
         self._bound = float(top_worth.sum())
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
@@ -96,6 +98,14 @@ class Pricing:
             steps += due
 
 
+def upper_bound(problem: Problem, steps: int = 500) -> float:
+    if not len(problem.opportunities):
+        return 0.0
+    pricing = Pricing(problem)
+    pricing.descend(Effort(steps))
+    return pricing.bound
+
+
 def _guess_prices(limits: Table, top_worth: Floats) -> None:
     """Price each satellite's tightest whole-span limit at the worth of the last task that the fleet has room for."""
     order = np.lexsort((limits["capacity"], limits["from_s"] - limits["to_s"], limits["sat"]))
@@ -115,14 +125,18 @@ def _longest_path(problem: Problem, dual: Dual, satellite: Row, segment: int, vi
     """One satellite's best plan at the current prices. Returns its profit, and the segment reached."""
     paths, count, near, far, length, end = dual.paths, 0, 0, 0, EMPTY, NONE
     # A row that makes no profit can matter only as a stepping stone.
-    stones_until_s = satellite["free_s"] + satellite["reach_s"] * satellite["agile"] if satellite["skippable"] else math.inf
+    stones_until_s = (
+        satellite["free_s"] + satellite["reach_s"] * satellite["agile"] if satellite["skippable"] else math.inf
+    )
     for row in range(satellite["first"], satellite["last"]):
         while row >= dual.tariff.segment_first[segment + 1]:
             segment += 1
         image = problem.opportunities[row]
         profit = image["worth"] - dual.tasks[image["task"]]["price"] - charge(dual.tariff, segment, image)
         if profit > 0 or image["start"] < stones_until_s:
-            near, far = extend(paths, satellite, image, row, math.ceil(max(profit / dual.unit, -_UNITS * 2**10)), count, near, far)
+            near, far = extend(
+                paths, satellite, image, row, math.ceil(max(profit / dual.unit, -_UNITS * 2**10)), count, near, far
+            )
             if paths.length[count] > length:
                 length, end = paths.length[count], count
             count += 1
@@ -176,7 +190,9 @@ def _move_prices(dual: Dual, step: float, freshness: float, typical_worth: float
         dual.usage[on, 0] = 0.0
     for index in range(len(dual.limits)):
         limit, own = dual.tariff.limits[index], dual.limits[index]
-        own["direction"] += freshness * (own["excess"] / math.sqrt(limit["capacity"] + abs(own["excess"]) + 1) - own["direction"])
+        own["direction"] += freshness * (
+            own["excess"] / math.sqrt(limit["capacity"] + abs(own["excess"]) + 1) - own["direction"]
+        )
         if limit["price"] > 0 or own["direction"] > 0:
             for on in range(limit["first_segment"], limit["last_segment"]):
                 dual.usage[on, 0] += 1

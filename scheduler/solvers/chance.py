@@ -1,4 +1,4 @@
-"""A small random generator (SplitMix64) whose state is passed in, so that kernels stay repeatable and allocate nothing."""
+"""A small random generator (SplitMix64) whose state is passed in, so that kernels are repeatable."""
 
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ Generator: TypeAlias = NDArray[np.uint64]
 
 def new_generator(*seed: int) -> Generator:
     """Padded to a cache line, so that generators in different threads do not slow one another."""
-    return np.random.SeedSequence(seed).generate_state(16, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(16, np.uint64).astype(np.uint64)
 
 
 @inline_kernel

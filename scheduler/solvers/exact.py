@@ -89,7 +89,9 @@ def solve_exact(problem: Problem, search: Search) -> Solution:
     if len(problem.stores):
         raise InputError("exact cannot model batteries or downlink; use hybrid")
     if rows > MOST_OPPORTUNITIES:
-        raise InputError(f"exact takes at most {MOST_OPPORTUNITIES:,} opportunities, and there are {rows:,}; use hybrid")
+        raise InputError(
+            f"exact takes at most {MOST_OPPORTUNITIES:,} opportunities, and there are {rows:,}; use hybrid"
+        )
     start = new_schedule(problem, search.initial)
     fill(problem, start, new_heuristic(problem))
     highs = integer_model(problem)

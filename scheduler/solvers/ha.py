@@ -12,7 +12,7 @@ from scheduler.model.schedule import Schedule, fits, try_add
 ANY_SATELLITE = -2
 _NEIGHBOURS = 48  # on each side; conflicts are counted no further, so that crowded places cost no more per row
 
-_RANKED = np.dtype([("row", "i4"), ("task", "i4"), ("sat", "i4"), ("last_of_priority", "i4")])
+_RANKED = np.dtype([("row", "i8"), ("task", "i4"), ("sat", "i4"), ("last_of_priority", "i4")])
 
 
 class Heuristic(NamedTuple):
@@ -88,7 +88,7 @@ def fill(problem: Problem, schedule: Schedule, heuristic: Heuristic) -> None:
     heap, degrees, size = heuristic.heap, heuristic.degrees, 0
     for place in range(len(heuristic.ranked)):
         entry = heuristic.ranked[place]
-        row = np.int64(entry["row"])
+        row = entry["row"]
         if _allowed(heuristic, schedule, entry) and fits(problem, schedule, row):
             heap[size], degrees[size] = place, _conflict_degree(problem, schedule, heuristic, row)
             size += 1
@@ -96,7 +96,7 @@ def fill(problem: Problem, schedule: Schedule, heuristic: Heuristic) -> None:
             for at in range(size // 2 - 1, -1, -1):
                 _sift_down(heap, degrees, size, at)
             while size:
-                try_add(problem, schedule, np.int64(heuristic.ranked[heap[0]]["row"]))
+                try_add(problem, schedule, heuristic.ranked[heap[0]]["row"])
                 size -= 1
                 heap[0], degrees[0] = heap[size], degrees[size]
-                _sift_down(heap, degrees, size, np.int64(0))
+                _sift_down(heap, degrees, size, 0)

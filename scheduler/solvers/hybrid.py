@@ -85,8 +85,12 @@ class _Hybrid:
         self.colony.end_iteration()
 
     def solution(self) -> Solution:
-        kept = {"priced_serials": self._problem.serials, "task_prices": self.pricing.task_prices}
-        memory = dataclasses.replace(self.colony.memory, limits=self.pricing.limits, **kept)
+        memory = dataclasses.replace(
+            self.colony.memory,
+            limits=self.pricing.limits,
+            priced_serials=self._problem.serials,
+            task_prices=self.pricing.task_prices,
+        )
         return Solution(plan_of(self.colony.best.row_of_task), self.pricing.bound, memory)
 
     def _from_best(self) -> Schedule:
@@ -103,6 +107,8 @@ class _Hybrid:
     def _polish(self, schedule: Schedule, charges: Floats, effort: Effort, cycle: int, thread: int) -> Found:
         if self._stages.annealing:
             generator, heat = new_generator(*self._search.seed, cycle, thread), _HEATS[cycle % len(_HEATS)]
-            reset(self._problem, schedule, anneal(self._problem, schedule, charges, generator, effort, heat).row_of_task)
+            reset(
+                self._problem, schedule, anneal(self._problem, schedule, charges, generator, effort, heat).row_of_task
+            )
         add_all(self._problem, schedule, self._by_worth)
         return Found(schedule.worth, schedule.row_of_task)

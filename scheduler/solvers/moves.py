@@ -43,7 +43,9 @@ def push_in(problem: Problem, schedule: Schedule, row: int) -> bool:
     if own != NONE:
         if not drop(problem, schedule, own):
             return False
-        if table[own]["sat"] != table[row]["sat"] and not stores_hold(problem, schedule, problem.satellites[table[own]["sat"]]):
+        if table[own]["sat"] != table[row]["sat"] and not stores_hold(
+            problem, schedule, problem.satellites[table[own]["sat"]]
+        ):
             return False
     for forward in (False, True):
         for evictions in range(MOST_EVICTIONS + 1):
@@ -59,7 +61,14 @@ def push_in(problem: Problem, schedule: Schedule, row: int) -> bool:
 
 @inline_kernel
 def _cheap_victim(
-    problem: Problem, schedule: Schedule, gains: Floats, generator: Generator, row: int, first: int, last: int, tries: int
+    problem: Problem,
+    schedule: Schedule,
+    gains: Floats,
+    generator: Generator,
+    row: int,
+    first: int,
+    last: int,
+    tries: int,
 ) -> int:
     """The chosen row of least gain in first..last-1, other than `row`, among `tries` in a row from a random place."""
     satellite = problem.satellites[problem.opportunities[row]["sat"]]

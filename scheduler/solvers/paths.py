@@ -45,7 +45,11 @@ def _best_predecessor(paths: Paths, satellite: Row, image: Row, first: int, last
     ramp_s, accel = rate / satellite["accel_deg_s2"], min(satellite["accel_deg_s2"], 1e30)
     best = 0
     if satellite["agile"]:
-        x, y, z = math.degrees(image["look_in"][0]), math.degrees(image["look_in"][1]), math.degrees(image["look_in"][2])
+        x, y, z = (
+            math.degrees(image["look_in"][0]),
+            math.degrees(image["look_in"][1]),
+            math.degrees(image["look_in"][2]),
+        )
         for entry in range(np.uint64(first), np.uint64(last)):
             gap_s = start_s - paths.ready[entry]
             widest = (accel * gap_s * gap_s / 4 if gap_s < 2 * ramp_s else rate * (gap_s - ramp_s)) + _SLACK_DEG
@@ -64,7 +68,9 @@ def _best_predecessor(paths: Paths, satellite: Row, image: Row, first: int, last
 
 
 @inline_kernel
-def extend(paths: Paths, satellite: Row, image: Row, row: int, profit: int, count: int, near: int, far: int) -> tuple[int, int]:
+def extend(
+    paths: Paths, satellite: Row, image: Row, row: int, profit: int, count: int, near: int, far: int
+) -> tuple[int, int]:
     """Make entry `count` for a row.
 
     Entries below `near` are so early that any row can follow them, and `far` is their greatest length. Both are

@@ -84,10 +84,8 @@ def new_tariff(table: Table, limits: Table) -> Tariff:
     """Lay limits, with their prices, over any table in flight order."""
     limits = limits.copy()
     keys = flight_keys(table["sat"], table["start"])
-    first, last = (
-        np.searchsorted(keys, flight_keys(limits["sat"], limits[column]), side)
-        for column, side in (("from_s", "left"), ("to_s", "right"))
-    )
+    first = np.searchsorted(keys, flight_keys(limits["sat"], limits["from_s"]))
+    last = np.searchsorted(keys, flight_keys(limits["sat"], limits["to_s"]), "right")
     segment_first = np.unique(np.concatenate([[0, len(table)], first, last]))
     limits["first_segment"], limits["last_segment"] = np.searchsorted(segment_first, [first, last])
     tariff = Tariff(limits, segment_first, np.zeros((len(segment_first), 3)))

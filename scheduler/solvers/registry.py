@@ -53,7 +53,7 @@ def load_solver(name: str, folder: str | None = None) -> Solver:
         raise InputError(f"solver {name!r} cannot be loaded: {type(error).__name__}: {error}") from error
     if not callable(solver):
         raise InputError(f"solver {name!r} must be a function of (problem, search)")
-    return solver  # type: ignore[no-any-return]
+    return solver
 
 
 def find_solver(name: str, solvers: Mapping[str, Solver]) -> Solver:

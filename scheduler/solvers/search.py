@@ -50,7 +50,9 @@ class Effort:
 
     def slices(self, rows: int, at_least: int = 12) -> Iterator[tuple[float, float]]:
         """Pairs of (progress, sweeps) that spend this effort in short slices."""
-        sweeps = min(_VISITS_PER_SLICE / max(rows, 1), self.work / at_least, self.seconds * 1e7 / max(rows, 1) / at_least)
+        sweeps = min(
+            _VISITS_PER_SLICE / max(rows, 1), self.work / at_least, self.seconds * 1e7 / max(rows, 1) / at_least
+        )
         while (progress := self.progress) < 1:
             self.spent += sweeps
             yield progress, sweeps

@@ -44,7 +44,9 @@ def _best_move(problem: Problem, schedule: Schedule, tabu: Tabu, generator: Gene
         lost, _, clashes = clash_cost(problem, schedule, tabu.gains, row)
         frees_room = clashes > 0 or (own != NONE and problem.opportunities[own]["budget"] == image["budget"])
         change -= lost if frees_room or affordable(schedule, image) else lost + tabu.cheapest[image["budget"]]
-        if tabu.barred_until[row] <= step or (change > record + 1e-9 and tabu.barred_until[row] < step + _SHORTEST_TENURE):
+        if tabu.barred_until[row] <= step or (
+            change > record + 1e-9 and tabu.barred_until[row] < step + _SHORTEST_TENURE
+        ):
             change += 1e-6 * uniform(generator)
             if change > best_change:
                 best, best_change = row, change
@@ -61,7 +63,9 @@ def take_steps(
         if row == NONE:
             continue
         begin(schedule)
-        feasible = push_in(problem, schedule, row) and make_room(problem, schedule, tabu.gains, generator, row, EVERY_IMAGE)
+        feasible = push_in(problem, schedule, row) and make_room(
+            problem, schedule, tabu.gains, generator, row, EVERY_IMAGE
+        )
         tabu.barred_until[row] = step + _SHORTEST_TENURE + below(generator, spread)
         if not feasible:
             undo(problem, schedule, 0)

@@ -34,7 +34,9 @@ def _displace(problem: Problem, schedule: Schedule, priorities: Floats, generato
             if row == NONE:
                 break
             begin(schedule)
-            fitted = push_in(problem, schedule, row) and make_room(problem, schedule, priorities, generator, row, EVERY_IMAGE)
+            fitted = push_in(problem, schedule, row) and make_room(
+                problem, schedule, priorities, generator, row, EVERY_IMAGE
+            )
             gain = 2 * priorities[row]
             for change in range(schedule.totals[0]["changes"]):
                 gain -= priorities[schedule.changes[change]]

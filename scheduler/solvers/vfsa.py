@@ -44,7 +44,9 @@ def temperature_at(cooling: Cooling, step: int) -> float:
 
 
 @inline_kernel
-def _partner(problem: Problem, schedule: Schedule, satellite: Row, generator: Generator, row: int, rows: Ints, count: int) -> int:
+def _partner(
+    problem: Problem, schedule: Schedule, satellite: Row, generator: Generator, row: int, rows: Ints, count: int
+) -> int:
     """The scheduled row to trade for `row` in a 1-1 interchange: one that clashes with it, or else any."""
     table = problem.opportunities
     earlier, later = before(schedule, satellite, row), after(schedule, satellite, row)
@@ -56,7 +58,9 @@ def _partner(problem: Problem, schedule: Schedule, satellite: Row, generator: Ge
 
 
 @inline_kernel
-def _perturb(problem: Problem, schedule: Schedule, satellite: Row, generator: Generator, rows: Ints, count: int) -> bool:
+def _perturb(
+    problem: Problem, schedule: Schedule, satellite: Row, generator: Generator, rows: Ints, count: int
+) -> bool:
     """Make one move, and say whether the result is feasible."""
     row = rows[below(generator, count)]
     leaving = schedule.row_of_task[problem.opportunities[row]["task"]]
@@ -77,7 +81,13 @@ def _perturb(problem: Problem, schedule: Schedule, satellite: Row, generator: Ge
 
 @kernel
 def refine(
-    problem: Problem, schedule: Schedule, sat_of_task: Ints, cooling: Cooling, generator: Generator, rows: Ints, best: Ints
+    problem: Problem,
+    schedule: Schedule,
+    sat_of_task: Ints,
+    cooling: Cooling,
+    generator: Generator,
+    rows: Ints,
+    best: Ints,
 ) -> int:
     """Anneal each satellite in turn, leave the best schedules found, and return the number of moves."""
     moves, totals = 0, schedule.totals[0]

@@ -1,0 +1,3 @@
+from eossim.cli import main
+
+main()

@@ -1,0 +1,144 @@
+"""Commands that work on a scenario or on its results."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import eossim
+from eossim.cli import options
+from eossim.cli.closing import show_summary
+from eossim.cli.options import OutFolder, Overrides, ScenarioName, Seed, scenario_from
+from eossim.cli.terminal import complain, progress_bar, say, show_table
+from eossim.wording import number
+from scheduler.errors import InputError
+
+_MOST_FAULTS = 50
+
+
+def run(
+    scenario: ScenarioName,
+    out: OutFolder,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    speed: Annotated[float | None, typer.Option(help="Simulated seconds a second, so that feeds can join.")] = None,
+    bind: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Where its own scheduler listens.")] = None,
+    connect: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Use a running scheduler.")] = None,
+    mission: Annotated[str | None, typer.Option(help="The mission's name on the scheduler.")] = None,
+    key: options.SecretKey = None,
+    server_key: options.ServerKey = None,
+    timeout: options.Timeout = 60.0,
+) -> None:
+    """Simulate a scenario while its requests arrive, and score it against hindsight."""
+    from eossim.simulation.process import ANY_LOCAL_PORT, default_endpoint_if_free
+
+    if bind and connect:
+        raise InputError("--bind is for a scheduler of the run's own, so it cannot go with --connect")
+
+    def on_ready(endpoint: str, name: str) -> None:
+        if speed:
+            say(f"Feeds can join with: --connect {endpoint}" + (f" --mission {name}" if name != "default" else ""))
+
+    loaded, keys = scenario_from(scenario, seed, overrides), options.keys_from(key, [server_key] if server_key else [])
+    with _keeping_results(out), progress_bar() as on_progress:
+        result = eossim.run(
+            loaded,
+            out,
+            speed=speed,
+            connect=connect,
+            bind=bind or (default_endpoint_if_free() if speed and not connect else ANY_LOCAL_PORT),
+            mission=mission,
+            keys=keys,
+            timeout_s=timeout,
+            on_progress=on_progress,
+            on_ready=on_ready,
+        )
+    _close(result)
+
+
+def plan(
+    scenario: ScenarioName,
+    out: OutFolder,
+    algorithm: Annotated[
+        str | None, typer.Option(help="ha, aco-ha, aco-vfsa, tabu, hybrid, exact or module:object.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(help="Search for this long.")] = None,
+    work: Annotated[float | None, typer.Option(help="Search for this many sweeps, repeatably.")] = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+) -> None:
+    """Make one plan with every task known, and bound how far it is from the best."""
+    loaded = scenario_from(scenario, seed, overrides)
+    with _keeping_results(out), progress_bar() as on_progress:
+        result = eossim.plan(loaded, out, algorithm=algorithm, seconds=seconds, work=work, on_progress=on_progress)
+    _close(result)
+
+
+def passes(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    seed: Seed = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write the windows in which each task can be imaged."""
+    loaded = scenario_from(scenario, seed, overrides)
+    with progress_bar() as on_progress:
+        on_progress("Predicting passes", None)
+        found = eossim.passes(loaded, out)
+    say(f"{len(found):,} windows for {len({one.task for one in found}):,} of {len(loaded.tasks):,} tasks are in {out}")
+
+
+def check(
+    scenario: ScenarioName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder with an observations.csv.")],
+    seed: Seed = None,
+    overrides: Overrides = None,
+) -> None:
+    """Verify that a plan or run, from any source, can be flown. Give the same --seed and --set that made it."""
+    verdict = eossim.check(scenario_from(scenario, seed, overrides), folder)
+    for fault in verdict.faults[:_MOST_FAULTS]:
+        say(fault)
+    if not verdict.is_valid:
+        unlisted = f", of which the first {_MOST_FAULTS} are listed" if len(verdict.faults) > _MOST_FAULTS else ""
+        say(
+            f"INVALID: {len(verdict.faults):,} {'fault' if len(verdict.faults) == 1 else 'faults'}{unlisted}",
+            "bold red",
+        )
+        raise typer.Exit(1)
+    say(f"valid: {verdict.images:,} images, value {number(verdict.value)}", "bold green")
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of run, plan or compare.")]) -> None:
+    """Write report.html for an output folder."""
+    say(f"The report is {eossim.write_report(folder)}")
+
+
+def scenarios() -> None:
+    """List the bundled scenarios."""
+    from eossim.inputs import bundled_scenarios
+
+    first_lines = {
+        name: path.read_text(encoding="utf-8").partition("\n")[0] for name, path in bundled_scenarios().items()
+    }
+    show_table((), [(name, line.removeprefix("# ")) for name, line in first_lines.items()])
+
+
+@contextmanager
+def _keeping_results(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, ConnectionError) as error:
+        kept = f"\nThe results so far are in {out}" if (out / "summary.json").exists() else ""
+        complain(f"{error if isinstance(error, ConnectionError) else 'interrupted'}{kept}")
+        raise typer.Exit(1 if isinstance(error, ConnectionError) else 130) from None
+
+
+def _close(result: "eossim.Result") -> None:
+    show_summary(result.summary)
+    say("")
+    say(f"The results are in {result.folder}; open report.html there.")
+
+
+COMMANDS = (run, plan, passes, check, report, scenarios)

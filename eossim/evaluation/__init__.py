@@ -1,0 +1,1 @@
+"""Run folders, plan checking, metrics, hindsight and comparisons."""

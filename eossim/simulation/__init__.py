@@ -1,0 +1,1 @@
+"""The SimPy simulator: satellites, arrivals, disturbances, and the link to the scheduler."""
