@@ -13,7 +13,8 @@ from scheduler.model.problem import NONE, TOLERANCE, Problem, follows, may_be_fi
 from scheduler.model.stores import drawn, refill
 
 # Rows short_first..short_last-1 are those that drained the store last found short.
-_TOTALS = np.dtype([("worth", "f8"), ("changes", "i8"), ("short_first", "i8"), ("short_last", "i8")])
+# `walked` counts the images passed in walks through stores, which searches count as work.
+_TOTALS = np.dtype([("worth", "f8"), ("changes", "i8"), ("short_first", "i8"), ("short_last", "i8"), ("walked", "i8")])
 MOST_CHANGES = 4096  # that `undo` can take back
 
 
@@ -185,6 +186,7 @@ def _store_slack(problem: Problem, schedule: Schedule, store: Row) -> float:
             totals["short_last"] = row + 1
             return float(lowest - store["floor"])
         last, row = row, after(schedule, satellite, row)
+        totals["walked"] += 1
     return float(min(lowest, refill(problem.flows, flow, capacity, level, at_s, store["until_s"])[1]) - store["floor"])
 
 

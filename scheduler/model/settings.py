@@ -66,7 +66,7 @@ class Replanning(Settings, frozen=True, kw_only=True):
     trigger_tasks: Count = 20
     trigger_share: Share = 0.1
     min_gap_s: Annotated[float, Meta(ge=0, le=86_400)] = 60.0  # between a round and one that an event asks for
-    urgent_priority: Annotated[float, Meta(ge=0, le=1e15)] = 10.0
+    urgent_priority: Annotated[float, Meta(ge=0, le=1e15)] | None = None  # by default, the top tenth of those seen
     work: Annotated[float, Meta(ge=0, le=limits.SEARCH_WORK)] | None = None  # sweeps over the opportunity table
     seconds: Annotated[float, Meta(gt=0, le=limits.SEARCH_SECONDS)] | None = None
     threads: Annotated[int, Meta(ge=1, le=16)] | None = None

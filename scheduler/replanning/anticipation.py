@@ -32,7 +32,7 @@ _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
 _ROWS_PRICED_PER_S = 100  # of mission time; large tables change slowly, and are priced less often
 _FRESHNESS = 0.5  # the weight of the latest draw in the prices
-_CAUTION = 0.98  # a task worth just its price is taken: it is certain, and the imagined one is not
+_CAUTION = 0.96  # a task worth just its price is taken: it is certain, and the imagined one is not
 
 
 class Outlook(NamedTuple):

@@ -12,10 +12,12 @@ from scheduler.model.times import DAY_S, HOUR_S
 _MEMORY_S = 2 * DAY_S
 _MOST_EXAMPLES = 2000
 _COUNT_BIN_S = 60.0
-_RATE_BIN_S = HOUR_S
+_RATE_BIN_S = HOUR_S / 2
 _HALF_LIFE_S = 3 * HOUR_S
-_TREND_FADES_S = 6 * HOUR_S
+_TREND_FADES_S = 12 * HOUR_S
 _PRESENT_FADES_S = 6 * HOUR_S  # once a whole day has been seen, the far future looks like its average
+_REBOUND = 0.7  # a stream that has slowed but not stopped is expected to keep this share of its average
+_EVIDENCE = 30  # arrivals at which a slope is half believed
 _SILENT_GAPS = 2  # a silence this many times the longest gap so far suggests that the stream has stopped
 
 
@@ -55,6 +57,11 @@ class Arrivals(Struct):
             self.sampled_share = min(1.0, self.sampled_share * 1.02)
         self.examples = recent
 
+    def top_tenth(self) -> float:
+        """The priority that a tenth of the tasks reach."""
+        priorities = sorted(example.task.priority for example in self.examples)
+        return priorities[int(0.9 * len(priorities))] if priorities else 0.0
+
     def forecast(self, now_s: float, at_s: Floats) -> tuple[Floats, Floats]:
         """The expected arrivals a second at some future times, and how typical each example is."""
         seen_s = min(now_s - self.first_s - _COUNT_BIN_S, _MEMORY_S)
@@ -63,14 +70,17 @@ class Arrivals(Struct):
         ages_s = np.maximum(now_s - (np.array(list(self.counts)) + 0.5) * _COUNT_BIN_S, 0)
         bins = math.ceil(seen_s / _RATE_BIN_S)
         width_s = max(seen_s / bins, _COUNT_BIN_S)
-        counts = (
-            np.bincount(np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins) * 1.0
-        )
+        counts = np.bincount(
+            np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins
+        ).astype(float)
         usual = _without_bursts(counts)
         level, slope = _trend(usual, width_s)
         ahead_s = at_s - now_s
-        rates = np.maximum(level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S), 0) / width_s
-        rates *= _still_running(np.sort(ages_s))
+        rates = (
+            np.maximum(level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S), _REBOUND * usual.mean())
+            / width_s
+        )
+        rates *= _still_running(np.sort(ages_s)) * counts.sum() / (counts.sum() + 2)  # the first few may be flukes
         if seen_s >= DAY_S:
             daily = usual[: round(DAY_S / width_s)].mean() / width_s
             rates = daily + (rates - daily) * np.exp(-ahead_s / _PRESENT_FADES_S)
@@ -84,7 +94,7 @@ def _lot(serial: int) -> float:
 
 
 def _without_bursts(counts: Floats) -> Floats:
-    """One or two hours that stand far above all the others are not expected to come again."""
+    """One or two bins that stand far above all the others are not expected to come again."""
     if len(counts) < 3:
         return counts
     ordinary = float(np.sort(counts)[-3 if len(counts) > 4 else -2])
@@ -92,7 +102,10 @@ def _without_bursts(counts: Floats) -> Floats:
 
 
 def _trend(counts: Floats, width_s: float) -> tuple[float, float]:
-    """The count a bin now, and its change a second. A slope that chance could explain is shrunk to nothing."""
+    """The count a bin now, and its change a second.
+
+    A fall that chance could explain is ignored, but not such a rise: budget that was kept can still be spent later.
+    """
     times_s = -(np.arange(len(counts)) + 0.5) * width_s
     weights = 0.5 ** (-times_s / _HALF_LIFE_S)
     weights /= weights.sum()
@@ -102,7 +115,9 @@ def _trend(counts: Floats, width_s: float) -> tuple[float, float]:
     leverage = weights * (times_s - centre_s) / (weights @ (times_s - centre_s) ** 2)
     slope = float(leverage @ counts)
     scatter = max(mean, float(weights @ (counts - mean - slope * (times_s - centre_s)) ** 2))
-    slope *= max(0.0, 1 - 2 * scatter * float(leverage @ leverage) / max(slope**2, 1e-300))
+    if slope < 0:
+        slope *= max(0.0, 1 - 2 * scatter * float(leverage @ leverage) / max(slope**2, 1e-300))
+    slope *= float(counts.sum() / (counts.sum() + _EVIDENCE))
     return mean - slope * centre_s, slope
 
 

@@ -25,6 +25,8 @@ from scheduler.replanning.rounds import Carried, Proposal, Round, horizon_s, set
 from scheduler.replanning.tasks import Archive, State, TaskList, TaskRecord
 from scheduler.solvers.search import Solver
 
+_MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anyway
+
 Event = dict[str, Any]
 
 
@@ -39,6 +41,7 @@ class Progress(msgspec.Struct):
     next_round_s: float = 0.0
     trigger: str = "period"
     new_tasks: int = 0  # since the last round
+    urgent_priority: float = 0.0
     value: float = 0.0  # of the completed tasks
     has_ended: bool = False
 
@@ -87,6 +90,11 @@ class Mission:
     @property
     def is_round_due(self) -> bool:
         return self.round is None and self.progress.next_round_s <= self.now_s < self.spec.end_s
+
+    @property
+    def urgent_priority(self) -> float:
+        stated = self.spec.replanning.urgent_priority
+        return self.progress.urgent_priority if stated is None else stated
 
     def submit(self, tasks: Sequence[Task], updating: bool = False) -> list[str | None]:
         known, refusals = self.tasks.find(task.id for task in tasks), []
@@ -185,10 +193,9 @@ class Mission:
             displaced = [self.tasks.waiting[s] for s in standing["serial"].tolist() if s not in self.plan.sat_of]
             for record in records + displaced:
                 record.reason = None if record.serial in self.plan.sat_of else "outbid"
-            urgent = self.spec.replanning.urgent_priority
             self.emit(
                 "placement",
-                urgent=any(record.task and record.task.priority >= urgent for record in records),
+                urgent=any(record.task and record.task.priority >= self.urgent_priority for record in records),
                 placed=[record.id for record in records if record.serial in self.plan.sat_of],
                 displaced=[record.id for record in displaced],
                 replan_s=time.perf_counter() - began,
@@ -220,7 +227,7 @@ class Mission:
             self.carried,
         )
         progress.last_round_s, progress.next_round_s = now_s, round(now_s + self.spec.replanning.period_s, 3)
-        progress.trigger, progress.new_tasks = "period", 0
+        progress.trigger, progress.new_tasks, progress.urgent_priority = "period", 0, self.arrivals.top_tenth()
         return self.round
 
     def finish_round(self, outcome: Proposal | Exception) -> None:
@@ -319,14 +326,15 @@ class Mission:
             self._new_books.append(book)
             return joined([])
         soon_s = min(until_s, self.progress.next_round_s + settings.lead_s + self.builder.longest_slew_s)
-        if len(urgent := targets["serial"][targets["priority"] >= settings.urgent_priority]):
+        highest = targets.take(np.argsort(-targets["priority"], kind="stable")[:_MOST_URGENT])
+        if len(urgent := highest["serial"][highest["priority"] >= self.urgent_priority]):
             book = book.extended(self.sky, until_s, urgent)
         self._new_books.append(book := book.extended(self.sky, soon_s))
         if not len(book.table):
             return book.table
         table = self._still_waiting(book.table)
         set_worth(table, self.carried.outlook.prices, now_s)
-        is_urgent = table["priority"] >= settings.urgent_priority
+        is_urgent = np.isin(table["serial"], urgent)
         offer = np.where(is_urgent, table["start"] < until_s, (table["start"] < soon_s) & (table["worth"] >= 0))
         return where(
             table, offer & np.array([serial not in self.plan.sat_of for serial in table["serial"].tolist()], bool)

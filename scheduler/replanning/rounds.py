@@ -51,7 +51,7 @@ def horizon_s(spec: MissionSpec, now_s: float) -> float:
 
 
 def default_work(rows: int) -> float:
-    return min(max(3e6 / max(rows, 1), 48), 400)
+    return min(max(1e6 / max(rows, 1), 36), 400)
 
 
 def set_worth(table: Table, prices: Table, now_s: float) -> None:

@@ -17,9 +17,8 @@ from scheduler.solvers.paths import EMPTY, Paths, extend, new_paths, predecessor
 from scheduler.solvers.prices import Tariff, charge, charges, inherit_prices, limits_of, new_tariff, set_rates
 from scheduler.solvers.search import Effort, Memory, recalled
 
-_FRESHNESS = (0.4, 0.12)  # the share of each direction that comes from the latest subgradient, at first and at last
 _LIMIT_STEP = 3.0  # a limit's step, relative to a task's
-COLD_STEP, WARM_STEP, _LAST_STEP = 0.25, 0.05, 0.001  # as shares of a task's worth
+COLD_STEP, WARM_STEP, _LAST_STEP = 0.2, 0.08, 0.001  # as shares of a task's worth
 _UNITS = 2.0**32  # in the greatest worth
 
 _TASK = np.dtype([("price", "f8"), ("top_worth", "f8"), ("uses", "f8"), ("direction", "f8")])
@@ -93,7 +92,7 @@ class Pricing:
         self._dual.visits.fill(0)
         for progress, _ in effort.slices(len(self._problem.opportunities)):
             step, due = first_step * (_LAST_STEP / first_step) ** progress, math.ceil(effort.spent) - steps
-            freshness = _FRESHNESS[0] + progress * (_FRESHNESS[1] - _FRESHNESS[0])
+            freshness = (steps + 4) ** -0.5  # the latest subgradient's share of each direction
             self._bound = min(self._bound, _take_steps(self._problem, self._dual, due, step, freshness, typical_worth))
             steps += due
 
@@ -167,13 +166,17 @@ def _evaluate(problem: Problem, dual: Dual, visit: float) -> float:
     for sat in range(len(problem.satellites)):
         profit, segment = _longest_path(problem, dual, problem.satellites[sat], segment, visit)
         total += profit
+    usage = dual.usage
+    for on in range(len(usage) - 2, -1, -1):  # now the usage from each segment onward
+        for kind in range(3):
+            usage[on, kind] += usage[on + 1, kind]
     for index in range(len(dual.limits)):
         limit = dual.tariff.limits[index]
-        excess = -limit["capacity"]
-        for on in range(limit["first_segment"], limit["last_segment"]):
-            excess += limit["per_image"] * dual.usage[on, 0] + limit["per_mb"] * dual.usage[on, 1]
-            excess += limit["per_s"] * dual.usage[on, 2]
-        dual.limits[index]["excess"] = excess
+        first, last = limit["first_segment"], limit["last_segment"]
+        used = limit["per_image"] * (usage[first, 0] - usage[last, 0]) + limit["per_mb"] * (
+            usage[first, 1] - usage[last, 1]
+        )
+        dual.limits[index]["excess"] = used + limit["per_s"] * (usage[first, 2] - usage[last, 2]) - limit["capacity"]
         total += limit["price"] * limit["capacity"]
     return total
 
@@ -198,6 +201,8 @@ def _move_prices(dual: Dual, step: float, freshness: float, typical_worth: float
                 dual.usage[on, 0] += 1
     for index in range(len(dual.limits)):
         limit, sharing = dual.tariff.limits[index], 1.0
+        if limit["price"] == 0 and dual.limits[index]["direction"] <= 0:
+            continue
         for on in range(limit["first_segment"], limit["last_segment"]):
             sharing = max(sharing, dual.usage[on, 0])
         moved = limit["price"] + _LIMIT_STEP * step * typical_worth * dual.limits[index]["direction"] / sharing

@@ -13,7 +13,7 @@ from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule, add_all, new_schedule, plan_of, reset
 from scheduler.solvers.aco import Colony
-from scheduler.solvers.anneal import Found, anneal
+from scheduler.solvers.anneal import Found, anneal, settle
 from scheduler.solvers.bound import Pricing
 from scheduler.solvers.chance import new_generator
 from scheduler.solvers.search import Effort, Search, Solution
@@ -23,6 +23,7 @@ _GROWTH = 3
 _LONGEST_CYCLE_WORK = 6000  # past this, starting afresh finds more than cooling more slowly
 _COLONY_SHARE = 0.02
 _PRICING_SHARE = 0.5
+_SETTLING_PASSES = 3
 _HEATS = (0.05, 0.05, 0.15, 0.3)
 
 
@@ -49,9 +50,9 @@ def solve_hybrid(problem: Problem, search: Search) -> Solution:
 
 
 def _is_last(effort: Effort, work: float, rows: int) -> bool:
-    """Whether what is left is too little for this cycle and a longer one after it."""
+    """Whether what is left is better spent on one long cycle."""
     sweep_s = effort.elapsed_s / effort.spent if effort.spent else rows * 1e-7
-    return min(effort.work - effort.spent, (effort.seconds - effort.elapsed_s) / sweep_s) < work * (1 + _GROWTH) * 0.75
+    return min(effort.work - effort.spent, (effort.seconds - effort.elapsed_s) / sweep_s) < work * _GROWTH**2
 
 
 class _Hybrid:
@@ -67,8 +68,9 @@ class _Hybrid:
             self.colony.run(ants := effort.part(_COLONY_SHARE if self._stages.prices or self._stages.annealing else 1))
             effort.spent += ants.spent
         charges = self.pricing.charges()
+        # Annealing costs more a sweep than pricing, so with half the work the threads end at about the same time.
         others = [
-            pool.submit(self._polish, self._from_best(), charges, effort.part(), cycle, thread)
+            pool.submit(self._polish, self._from_best(), charges, effort.part(most_work=effort.work / 2), cycle, thread)
             for thread in range(1, self._search.threads)
         ]
         schedule = self._from_best()
@@ -105,10 +107,12 @@ class _Hybrid:
         return schedule
 
     def _polish(self, schedule: Schedule, charges: Floats, effort: Effort, cycle: int, thread: int) -> Found:
+        problem, generator = self._problem, new_generator(*self._search.seed, cycle, thread)
         if self._stages.annealing:
-            generator, heat = new_generator(*self._search.seed, cycle, thread), _HEATS[cycle % len(_HEATS)]
-            reset(
-                self._problem, schedule, anneal(self._problem, schedule, charges, generator, effort, heat).row_of_task
-            )
-        add_all(self._problem, schedule, self._by_worth)
+            found = anneal(problem, schedule, charges, generator, effort, _HEATS[cycle % len(_HEATS)])
+            reset(problem, schedule, found.row_of_task)
+        for _ in range(_SETTLING_PASSES):
+            if not settle(problem, schedule, problem.opportunities["worth"].copy(), generator):
+                break
+        add_all(problem, schedule, self._by_worth)
         return Found(schedule.worth, schedule.row_of_task)

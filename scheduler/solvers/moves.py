@@ -87,7 +87,9 @@ def _cheap_victim(
 
 
 @inline_kernel
-def make_room(problem: Problem, schedule: Schedule, gains: Floats, generator: Generator, row: int, tries: int) -> bool:
+def make_room(
+    problem: Problem, schedule: Schedule, gains: Floats, generator: Generator, row: int, tries: int, most_loss: float
+) -> bool:
     """After `push_in`, evict cheap images until the row's budget and its satellite's stores hold."""
     image = problem.opportunities[row]
     satellite, left = problem.satellites[image["sat"]], schedule.left[image["budget"]]
@@ -99,8 +101,9 @@ def make_room(problem: Problem, schedule: Schedule, gains: Floats, generator: Ge
         else:
             return True
         victim = _cheap_victim(problem, schedule, gains, generator, row, first, last, tries) if first < last else NONE
-        if victim == NONE or not drop(problem, schedule, victim):
+        if victim == NONE or gains[victim] > most_loss or not drop(problem, schedule, victim):
             return False
+        most_loss -= gains[victim]
     return False
 
 

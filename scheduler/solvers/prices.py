@@ -8,9 +8,10 @@ from scheduler.compiled import inline_kernel, kernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.stores import income
+from scheduler.model.times import DAY_S
 
-_MOST_CUTS = 24  # of a store's time line; every span between two cuts becomes a limit
-_SHORTEST_CUT_GAP_S = 600.0
+_CUTS_PER_DAY = 16
+_MOST_CUTS = 48  # of a store's time line; every span between two cuts becomes a limit
 
 # Images on `sat` that start in from_s..to_s use per_image + per_mb × data + per_s × duration, `capacity` in all.
 # Each limit is scaled so that a typical image uses 1, which makes prices comparable with priorities.
@@ -64,7 +65,7 @@ def _store_limits(problem: Problem, store: Row) -> Table:
         return np.zeros(0, LIMIT)
     # Cut where the most income falls between one start and the next, or else at even intervals.
     earned = income(problem.flows, store, own["start"])
-    slot = (own["start"] - own["start"][0]) // max(_SHORTEST_CUT_GAP_S, np.ptp(own["start"]) / _MOST_CUTS)
+    slot = (own["start"] - own["start"][0]) // max(DAY_S / _CUTS_PER_DAY, np.ptp(own["start"]) / _MOST_CUTS)
     by_slot = np.lexsort((-np.abs(np.diff(earned, prepend=-np.inf)), slot))
     cuts = by_slot[np.diff(slot[by_slot], prepend=-1) > 0]
     cuts = np.append(np.unique(np.searchsorted(own["start"], own["start"][cuts])), len(own))

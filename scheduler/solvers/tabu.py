@@ -64,7 +64,7 @@ def take_steps(
             continue
         begin(schedule)
         feasible = push_in(problem, schedule, row) and make_room(
-            problem, schedule, tabu.gains, generator, row, EVERY_IMAGE
+            problem, schedule, tabu.gains, generator, row, EVERY_IMAGE, math.inf
         )
         tabu.barred_until[row] = step + _SHORTEST_TENURE + below(generator, spread)
         if not feasible:

@@ -35,7 +35,7 @@ def _displace(problem: Problem, schedule: Schedule, priorities: Floats, generato
                 break
             begin(schedule)
             fitted = push_in(problem, schedule, row) and make_room(
-                problem, schedule, priorities, generator, row, EVERY_IMAGE
+                problem, schedule, priorities, generator, row, EVERY_IMAGE, priorities[row]
             )
             gain = 2 * priorities[row]
             for change in range(schedule.totals[0]["changes"]):
