@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from eossim.inputs import load_scenario, read_tasks
     from eossim.jobs.checking import check
     from eossim.jobs.common import Observation, Result
+    from eossim.jobs.comparing import Comparison, compare
     from eossim.jobs.passes import Pass, passes
     from eossim.jobs.planning import plan
     from eossim.jobs.running import run
@@ -32,6 +33,7 @@ _HOMES = {
     "eossim.inputs": ("load_scenario", "read_tasks"),
     "eossim.jobs.checking": ("check",),
     "eossim.jobs.common": ("Observation", "Result"),
+    "eossim.jobs.comparing": ("Comparison", "compare"),
     "eossim.jobs.passes": ("Pass", "passes"),
     "eossim.jobs.planning": ("plan",),
     "eossim.jobs.running": ("run",),
@@ -49,6 +51,7 @@ _HOMES = {
 
 __all__ = [
     "Client",
+    "Comparison",
     "InputError",
     "Keys",
     "Observation",
@@ -65,6 +68,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "check",
+    "compare",
     "is_feasible",
     "load_scenario",
     "passes",

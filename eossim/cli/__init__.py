@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from eossim.cli import feeding, serving, simulating
+from eossim.cli import comparing, feeding, serving, simulating
 from eossim.cli.terminal import complain, warn
 from scheduler import __version__
 from scheduler.errors import InputError
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*simulating.COMMANDS, *serving.COMMANDS, *feeding.COMMANDS):
+for command in (*simulating.COMMANDS, *comparing.COMMANDS, *serving.COMMANDS, *feeding.COMMANDS):
     app.command()(command)
 
 
