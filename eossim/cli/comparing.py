@@ -35,7 +35,7 @@ def compare(
                 warn=warn,
             )
     except (KeyboardInterrupt, ConnectionError) as error:
-        kept = f"\nThe finished runs are in {out}; the same command resumes" if any(out.glob("runs/*")) else ""
+        kept = f"\nThe results so far are in {out}; the same command resumes" if (out / "runs").is_dir() else ""
         complain(f"{error if isinstance(error, ConnectionError) else 'interrupted'}{kept}")
         raise typer.Exit(1 if isinstance(error, ConnectionError) else 130) from None
     for study in result.summary["studies"]:

@@ -83,7 +83,8 @@ def users_cluster(address: str) -> Iterator[Any]:
         raise InputError(f"cluster {shown(address)} is not an address such as tcp://10.0.0.5:8786: {error}") from None
     except OSError as error:
         raise ClusterLost(f"no reply from a dask scheduler at {address}; is it running? ({error})") from None
-    with client:
+    # dask logs a lost connection with a long traceback, and ClusterLost says the same in a line.
+    with dask_api.utils.silence_logging_cmgr(logging.CRITICAL), client:
         yield client
 
 
@@ -147,7 +148,7 @@ def _submit(client: Any, work: Callable[[Any], Any], parcel: Any) -> Any:
         raise ClusterLost("the connection to the dask scheduler was lost")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # a scenario is as large as it is
-        return client.submit(work, parcel, key=f"eossim-{uuid.uuid4().hex}")
+        return client.submit(work, parcel, key=f"eossim-{uuid.uuid4().hex}", fifo_timeout=0)
 
 
 def _outcome(future: Any) -> Any:
@@ -155,5 +156,5 @@ def _outcome(future: Any) -> Any:
         return future.result()
     except Exception as error:  # the run's own, or dask's for a run that kept killing its worker
         if future.cancelled():
-            raise ClusterLost(f"the dask scheduler dropped the sweep's runs: {error}") from None
+            raise ClusterLost("the dask scheduler was lost, or cancelled the sweep's runs") from None
         return error
