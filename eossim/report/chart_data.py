@@ -64,7 +64,8 @@ def _tasks(records: Records) -> dict[str, Any]:
     groups, reasons = [], []
     for task, (state, reason) in enumerate(zip(tasks.state, tasks.reason, strict=True)):
         key = reason_key(state, reason)
-        groups.append("imaged" if task in image_of else group_of(key))
+        is_open = state in ("accepted", "scheduled")  # in a run that stopped early, so its reason is not final
+        groups.append("imaged" if task in image_of else "other" if is_open else group_of(key))
         reasons.append("" if task in image_of else f"rejected: {reason}" if key == "rejected" else spelled(key))
     return {
         "id": tasks.id,

@@ -97,6 +97,7 @@ def _study(place: int, study: Study, comparison: Comparison) -> Section:
             chart(f"{anchor}-means", "Mean and 95% interval"),
             chart(f"{anchor}-differences", "Paired difference from the baseline"),
         ),
+        note("Each cell has the mean and its interval, then the difference from the baseline and its interval."),
         table(["Policy", *(metric.label for metric in metrics.values())], rows, "numbers estimates"),
     )
 

@@ -1,6 +1,7 @@
 """What a comparison shows, in words that claim no more than its intervals allow."""
 
 import math
+from collections import Counter
 from typing import Literal
 
 from eossim.report.summaries import Interval, Metric, Study
@@ -45,6 +46,7 @@ def conclusion(study: Study, metric: Metric) -> str:
     if not rivals:
         return f"{metric.label}: no policy has a finished run to pair with one of the baseline, “{study.baseline}”."
     label, gap, mean = max(rivals, key=lambda rival: rival[2] if metric.higher_is_better else -rival[2])
+    rest = Counter(verdict(other, metric) for name, other, _ in rivals if name != label)
     who = f"“{label}”" + (f", the best of {len(rivals)} alternatives," if len(rivals) > 1 else "")
     baseline, size = f"the baseline, “{study.baseline}”", change(mean, metric)
     figures = f"{size}; 95% interval {span(gap, metric, True)}"
@@ -55,7 +57,19 @@ def conclusion(study: Study, metric: Metric) -> str:
         "same": f"equals {baseline}, on every seed.",
         "untested": f"differs from {baseline}, by {size}. One seed gives no interval, so this may be chance.",
     }
-    return f"{metric.label}: {who} {findings[verdict(gap, metric)]}"
+    return f"{metric.label}: {who} {findings[verdict(gap, metric)]}{_rest(rest)}"
+
+
+def _rest(verdicts: Counter[Verdict]) -> str:
+    words: dict[Verdict, str] = {
+        "better": "better than the baseline",
+        "worse": "worse than the baseline",
+        "unclear": "with an interval that includes zero",
+        "same": "equal to the baseline",
+        "untested": "with no interval",
+    }
+    counts = [f"{verdicts[found]} {text}" for found, text in words.items() if verdicts[found]]
+    return f" The rest: {', '.join(counts)}." if counts else ""
 
 
 def _rounded(size: float) -> str:

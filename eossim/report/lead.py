@@ -57,7 +57,7 @@ def _story(summary: Summary) -> str:
     sentences = [
         f"{verb} {summary.imaged:,} of {counted(summary.tasks, 'task')}; value is the sum of their priorities."
     ]
-    if summary.missed:
+    if summary.missed and (summary.status == "complete" or not summary.is_run):
         key, count = max(summary.missed.items(), key=lambda item: item[1])
         why = explained(key) or spelled(key)
         sentences.append(f"The commonest reason for missing a task ({count:,} of them): {why}.")

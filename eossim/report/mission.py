@@ -78,6 +78,7 @@ def _timeline(records: Records) -> Section:
 def _budgets(records: Records) -> Section:
     summary, fleet = records.summary, records.spec.satellites
     has_battery, has_data = any(bus.battery_wh for bus in fleet), any(bus.data_rate_mb_s for bus in fleet)
+    has_limits = any(budget.limit_images or budget.limit_mb for budget in summary.budgets)
     return section(
         "budgets",
         "Budgets",
@@ -85,7 +86,7 @@ def _budgets(records: Records) -> Section:
             "Planned is what was commanded, at its estimated size; executed is what was taken."
             if summary.is_run
             else "",
-            "A limit is the total over the scenario’s budget periods.",
+            "A limit is the total over the scenario’s budget periods." if has_limits else None,
         ),
         columns(chart("images-chart", "Images"), chart("data-chart", "Data recorded") if has_data else None),
         controls(choice("level-satellite", "Levels on board", (bus.name for bus in fleet)))
@@ -158,12 +159,14 @@ def _completion(records: Records) -> Section | None:
         for key, count in summary.missed.items()
     )
     reasons = table(("Reason", "Tasks", ""), rows, "numbers metered") if summary.missed else note("None was missed.")
+    is_open = summary.is_run and summary.status != "complete"
+    caption = "Why tasks had no image yet" if is_open else "Why tasks were missed"
     return section(
         "completion",
         "Completion",
         columns(
             tag("figure", tag("figcaption", "By priority"), bands),
-            tag("figure", tag("figcaption", "Why tasks were missed"), reasons),
+            tag("figure", tag("figcaption", caption), reasons),
         ),
     )
 

@@ -21,7 +21,7 @@ _OTHER_REASONS = {
 def group_labels(is_run: bool) -> dict[Group, str]:
     return {
         "imaged": "Imaged" if is_run else "Planned",
-        "missed": "Passed over",
+        "missed": "Crowded out",
         "lost": "Image lost",
         "unreachable": "No usable pass",
         "other": "Open or withdrawn",

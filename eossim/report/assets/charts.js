@@ -27,6 +27,7 @@ function axis(title, more = {}) {
   return {
     title: { text: title, standoff: 8, font: { size: 12 } },
     automargin: true,
+    ticklabelstandoff: 4,
     gridcolor: colour("rule"),
     zeroline: false,
     exponentformat: "none",
@@ -40,19 +41,22 @@ function rowAxis(id, names) {
   return axis("", {
     tickvals: places(names),
     ticktext: names.map((name) => plain(shortened(name, Math.floor(byId(id).clientWidth / 17)))),
-    ticklabelstandoff: 6,
     range: [names.length - 0.5, -0.5],
     fixedrange: true,
     showgrid: false,
   });
 }
 
+const setHeight = (id, height_px) => byId(id).style.setProperty("--height", `${height_px}px`);
+
+const LEGEND = { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" };
+
 function plot(id, traces, layout) {
   const shared = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
     margin: { l: 10, r: 14, t: 34, b: 10 },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemsizing: "constant", traceorder: "normal" },
+    legend: LEGEND,
     hovermode: "closest",
     hoverlabel: { bgcolor: "white", bordercolor: colour("muted"), font: { color: colour("ink") }, align: "left" },
     modebar: { orientation: "v" },

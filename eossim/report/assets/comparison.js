@@ -4,7 +4,7 @@ const VERDICT_STYLES = {
   baseline: { name: "Baseline", hue: "ink", symbol: "square" },
   better: { name: "Better", hue: "imaged", symbol: "circle" },
   worse: { name: "Worse", hue: "worse", symbol: "diamond" },
-  unclear: { name: "Not clear", hue: "muted", symbol: "circle-open" },
+  unclear: { name: "No clear difference", hue: "muted", symbol: "circle-open" },
   same: { name: "Same", hue: "muted", symbol: "square-open" },
   untested: { name: "No interval", hue: "muted", symbol: "x" },
 };
@@ -53,7 +53,7 @@ for (const [place, study] of DATA.studies.entries()) {
   for (const part of ["means", "differences"]) {
     const [id, choice] = [`study-${place}-${part}`, byId(`study-${place}-metric`)];
     const draw = () => drawIntervals(id, study.policies, study.metrics[choice.selectedIndex], part);
-    byId(id).style.height = `${130 + 30 * study.policies.length}px`;
+    setHeight(id, 130 + 30 * study.policies.length);
     choice.addEventListener("change", draw);
     whenPresent(id, draw);
   }

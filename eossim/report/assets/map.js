@@ -35,7 +35,8 @@ function describeTask(task) {
 }
 
 function targetTraces(chosen, shown) {
-  const size = shown.length > 3000 ? 4 : shown.length > 200 ? 5.5 : 8;
+  const isCrowded = shown.length > 3000 || byId("map-chart").clientWidth < 600;
+  const size = isCrowded ? 4 : shown.length > 200 ? 5.5 : 8;
   return Object.entries(MAP_SYMBOLS).map(([group, symbol]) => {
     const own = shown.filter((task) => tasks.group[task] === group);
     const count = chosen.filter((task) => tasks.group[task] === group).length;
@@ -86,11 +87,12 @@ function drawMap() {
     hoverinfo: "skip",
     showlegend: false,
   };
-  const degrees = { ticksuffix: "°", constrain: "domain", gridcolor: colour("rule") };
+  const degrees = { ticksuffix: "°", constrain: "domain" };
   return plot("map-chart", [land, trackTrace(choice), ...targetTraces(chosen, shown), stationTrace()], {
     xaxis: axis("Longitude", { ...degrees, range: [...lon] }),
     yaxis: axis("Latitude", { ...degrees, range: [...lat], scaleanchor: "x", constraintoward: "top" }),
     plot_bgcolor: colour("sea"),
+    legend: { ...LEGEND, itemsizing: "constant" },
     uirevision: "kept",
   });
 }

@@ -34,5 +34,5 @@ function line(name, x, y, hue, style = {}) {
 }
 
 function ceiling(name, level) {
-  return line(name, [moment(0), moment(DATA.end_s)], [level, level], "ink", { width: 1.2, dash: "dash" });
+  return line(name, [moment(0), moment(DATA.end_s)], [level, level], "ink", { width: 1.2, dash: "5px,4px" });
 }

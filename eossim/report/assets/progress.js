@@ -68,6 +68,7 @@ function drawLatency() {
     x: peaks(events).map(([at_s]) => moment(at_s)),
     y: peaks(events).map(([, took_s]) => took_s / unit_s),
     marker: { color: colour(hue), symbol, size: 5 },
+    cliponaxis: false,
     hovertemplate: `%{y:.3~r} ${unit}<br>%{x|%Y-%m-%d %H:%M:%S}<extra></extra>`,
   });
   const traces = [dots("Round", rounds, "imaged", "circle"), dots("Urgent placement", urgent, "missed", "diamond")];

@@ -7,7 +7,7 @@ const IMAGE_STYLES = {
 };
 
 // Spans are { row, start_s, end_s, text }. The outline keeps a span of seconds visible across days.
-function spanTrace(name, spans, { hue, width, shift = -0.1, opacity = 1 }) {
+function spanTrace(name, spans, { hue, width, shift = DATA.stations.length ? -0.1 : 0, opacity = 1 }) {
   return {
     uid: hue,
     name,
@@ -96,6 +96,6 @@ function drawTimeline() {
 
 whenPresent("timeline-chart", () => {
   const rows = Math.min(satellites.length, DATA.timeline_rows);
-  byId("timeline-chart").style.height = `${120 + rows * (rows > 10 ? 26 : 42)}px`;
+  setHeight("timeline-chart", 120 + rows * (rows > 10 ? 26 : 42));
   return followView("timeline-chart", byId("timeline-page"), drawTimeline);
 });

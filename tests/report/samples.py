@@ -1,0 +1,114 @@
+"""Tiny scenarios with awkward names, and ways to read a report without a browser."""
+
+import csv
+import json
+import re
+from html import unescape
+from pathlib import Path
+from typing import Any
+
+TASK = "<script>document.title='ran'</script><!--"
+SATELLITE = "<b>A&amp;%{x}"
+STATION = '<a href="#">Pole</a>'
+SCENARIO = "</title><i>$data"
+POLICY = "<i>HA</i>"
+
+_FLEET = f"""
+[scenario]
+name = '{SCENARIO}'
+start = 2026-04-27T00:00:00Z
+hours = 4
+
+[replanning]
+algorithm = "ha"
+period_s = 900
+
+[[fleet]]
+constellation = "sun-synchronous"
+name = '{SATELLITE}'
+satellites = 2
+altitude_km = 690
+ltdn = "10:30"
+max_off_nadir_deg = 45
+slew_rate_deg_s = 2
+slew_accel_deg_s2 = 0.5
+data_rate_mb_s = 100
+memory_mb = 5000
+budget_period_h = 1.5
+battery_wh = 80
+idle_w = 50
+imaging_w = 900
+slew_w = 350
+solar_w = 130
+"""
+_TASKS = """
+[[tasks]]
+file = "requests.csv"
+
+[[tasks]]
+generator = "poisson"
+backlog = 200
+rate_per_h = 10
+priority = [1, 10]
+"""
+_GROUND = f"""
+[ground]
+uplink = true
+
+[[stations]]
+name = '{STATION}'
+lat = 78.23
+lon = 15.41
+data_rate_mb_s = 8
+
+[disturbances]
+cloud_probability = 0.3
+data_volume_spread = 0.2
+outages = [{{ satellite = "*-1", at_h = 1, hours = 1 }}]
+"""
+SCENARIOS = {
+    "run": f'{_FLEET}pointing = "agile"\nstart_step_s = 20\n{_TASKS}{_GROUND}',
+    "plan": _FLEET + _TASKS,
+    "fleet": _FLEET.replace("satellites = 2", "satellites = 22") + _TASKS,
+    "empty": _FLEET,
+}
+SWEEP = f"""
+scenario = "plan.toml"
+seeds = 2
+
+[[studies]]
+name = "<u>Lead</u>"
+baseline = '{POLICY}'
+metrics = ["value", "imaged_share", "response_p50_s", "delivery_p50_s"]
+
+[studies.policies]
+'{POLICY}' = {{ replanning.lead_s = 180 }}
+"2026" = {{ replanning.lead_s = 3600 }}
+"""
+
+
+def write_inputs(folder: Path) -> None:
+    for name, text in (SCENARIOS | {"sweep": SWEEP}).items():
+        (folder / f"{name}.toml").write_text(text, encoding="utf-8")
+    with (folder / "requests.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([("id", "lat", "lon", "priority"), (TASK, 82, 100, 99), ("=1+1", -20, 350, 1)])
+
+
+def summary_in(folder: Path) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads((folder / "summary.json").read_bytes())
+    return summary
+
+
+def change_summary(folder: Path, **changes: Any) -> None:
+    (folder / "summary.json").write_text(json.dumps(summary_in(folder) | changes), encoding="utf-8")
+
+
+def prose(report: Path) -> str:
+    body = report.read_text(encoding="utf-8").partition("<body>")[2].partition("<script")[0]
+    return unescape(re.sub("<[^>]*>", " ", body))
+
+
+def embedded(report: Path) -> dict[str, Any]:
+    text = report.read_text(encoding="utf-8").partition('id="data">')[2].partition("</script>")[0]
+    data: dict[str, Any] = json.loads(text)
+    return data

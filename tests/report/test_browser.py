@@ -1,0 +1,145 @@
+"""Reports as a reader meets them, in headless Chromium."""
+
+import csv
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pytest
+from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
+
+from eossim.report import write_report
+from tests.report.conftest import Folders
+from tests.report.samples import POLICY, SATELLITE, SCENARIO, STATION, TASK, embedded
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
+Visit = Callable[[Path], Page]
+
+
+@pytest.fixture(scope="module")
+def browser() -> Iterator[Browser]:
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-3d-apis"])
+
+
+@pytest.fixture
+def visit(browser: Browser) -> Iterator[Visit]:
+    """Opens a folder's report far from UTC. Any console error or request fails the test."""
+    page = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id="Asia/Tokyo", offline=True)
+    faults: list[str] = []
+    page.on("console", lambda message: faults.append(message.text) if message.type == "error" else None)
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: None if request.url.endswith("/report.html") else faults.append(request.url))
+
+    def open_report(folder: Path) -> Page:
+        page.goto((folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count() > 0
+        return page
+
+    yield open_report
+    page.close()
+    assert not faults
+
+
+def of_chart(page: Page, chart_id: str, expression: str) -> Any:
+    return page.locator(f"#{chart_id}").evaluate(f"chart => {expression}")
+
+
+def drag_across(page: Page, chart_id: str, from_share: float, to_share: float) -> None:
+    area = page.locator(f"#{chart_id} .nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    assert box
+    for share, press in ((from_share, page.mouse.down), (to_share, page.mouse.up)):
+        page.mouse.move(box["x"] + box["width"] * share, box["y"] + box["height"] * share, steps=3)
+        press()
+
+
+def hover_label(page: Page, chart_id: str, trace: str) -> Locator:
+    curve = f"chart.data.findIndex(trace => trace.uid === '{trace}')"
+    of_chart(page, chart_id, f"Plotly.Fx.hover(chart, [{{curveNumber: {curve}, pointNumber: 0}}])")
+    return page.locator(f"#{chart_id} .hovertext")
+
+
+def test_a_run_keeps_names_as_text_and_can_be_searched_and_zoomed(visit: Visit, made: Folders) -> None:
+    page, data = visit(made("run")), embedded(made("run") / "report.html")
+    assert page.title() == f"{SCENARIO} · eossim run"
+    assert page.locator("h1").text_content() == SCENARIO
+    assert page.locator("script").count() == 3
+    assert page.locator("#timeline-chart .ytick").first.text_content() == f"{SATELLITE}-1"
+    assert page.locator("#images-chart .xtick").first.text_content() == f"{SATELLITE}-1"
+    assert page.locator("#map-chart .textpoint").text_content() == STATION
+    expect(hover_label(page, "map-chart", data["tasks"]["group"][0])).to_contain_text(TASK)
+    expect(hover_label(page, "timeline-chart", "contact")).to_contain_text(STATION)
+    expect(hover_label(page, "timeline-chart", "unreachable")).to_contain_text("2026-04-27 01:00:00 to 02:00:00")
+    assert page.locator(".modebar-btn[data-title*='Share'], .modebar-btn[data-title*='Cloud']").count() == 0
+
+    cells = page.locator("#task-table tbody td:first-child")
+    page.fill("#task-search", "<SCRIPT")
+    expect(cells).to_have_text([TASK])
+    page.fill("#task-search", "no such task")
+    expect(page.locator("#task-count")).to_have_text("No task matches.")
+    page.fill("#task-search", "")
+    page.get_by_role("button", name="Priority").dblclick()
+    expect(cells.first).to_have_text(TASK)
+    page.click("#task-next")
+    expect(page.locator("#task-count")).to_contain_text("21–40 of")
+    page.select_option("#task-group", label="Imaged")
+    expect(page.locator("#task-count")).to_contain_text(f"of {data['tasks']['group'].count('imaged')}")
+
+    bars = page.locator("#timeline-chart .bars .point")
+    count = bars.count()
+    drag_across(page, "timeline-chart", 0.26, 0.49)
+    expect(bars).not_to_have_count(count)
+    assert [end[:13] for end in of_chart(page, "timeline-chart", "chart.layout.xaxis.range")] == ["2026-04-27 01"] * 2
+    page.locator("#timeline-chart .nsewdrag").dblclick(force=True, delay=30)
+    expect(bars).to_have_count(count)
+
+    page.select_option("#level-satellite", index=1)
+    assert of_chart(page, "battery-chart", "chart.data.at(-2).y") == data["satellites"][1]["battery"]["executed"][1]
+
+
+@pytest.mark.parametrize("kind", ["interrupted", "empty"])
+def test_a_report_fits_a_narrow_window(visit: Visit, made: Folders, kind: str) -> None:
+    page = visit(made(kind))
+    page.set_viewport_size({"width": 390, "height": 800})
+    expect(page.locator("#map-chart .main-svg").first).to_have_attribute("width", "362")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert of_chart(page, "timeline-chart", "chart.querySelector('.nsewdrag').getBBox().width") > 180
+
+
+def test_20_000_tasks_are_drawn_a_view_at_a_time(visit: Visit, copied: Folders) -> None:
+    path = copied("fleet") / "tasks.csv"
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+    with path.open("a", encoding="utf-8", newline="") as file:
+        csv.DictWriter(file, list(rows[0])).writerows(
+            rows[1] | {"id": f"extra-{n}", "lat": n % 160 - 80, "lon": n % 359 - 179} for n in range(20_000 - len(rows))
+        )
+    page = visit(write_report(path.parent).parent)
+    shown = page.locator("#map-shown")
+    expect(shown).to_contain_text("5,000 of the 20,000")
+    drag_across(page, "map-chart", 0.4, 0.6)
+    expect(shown).to_be_empty(timeout=30_000)
+    page.locator("#map-chart .modebar-btn[data-title='Reset axes']").click()
+    expect(shown).to_contain_text("5,000 of the 20,000", timeout=30_000)
+    page.select_option("#map-tracks", index=2)
+    expect(shown).to_be_empty(timeout=30_000)
+    page.select_option("#timeline-page", index=1)
+    expect(page.locator("#timeline-chart .ytick")).to_have_text([f"{SATELLITE}-21", f"{SATELLITE}-22"])
+    page.fill("#task-search", "extra-19000")
+    expect(page.locator("#task-table tbody td:first-child")).to_have_text(["extra-19000"])
+
+
+def test_a_comparison_plots_each_metric(visit: Visit, made: Folders) -> None:
+    page = visit(made("compare"))
+    expect(page.locator("#study-0-means .ytick")).to_have_text([POLICY, "2026"])
+    assert page.locator("h2").text_content() == "<u>Lead</u>"
+    assert page.locator("#study-0-means .xerror").count() == 2
+    assert page.locator("#study-0-differences .xerror").count() == 1
+    page.select_option("#study-0-metric", label="Share imaged")
+    expect(page.locator("#study-0-differences .xtitle")).to_contain_text("percentage points")
+    page.select_option("#study-0-metric", label="Median delivery")  # there are no stations, so it has no figures
+    expect(page.locator("#study-0-means .xerror")).to_have_count(0)
