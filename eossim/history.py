@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from eossim.scenario import Scenario
 from eossim.simulation.ledgers import Battery, Memory
 from scheduler.model.spec import Task
+from scheduler.orbits.sky import Sky
 
 
 @dataclass(slots=True)
@@ -29,6 +31,15 @@ class Fate:
     state: str
     reason: str | None = None
     source: Literal["scenario", "feed"] = "scenario"
+
+
+def unreleased_fates(scenario: Scenario, sky: Sky) -> dict[str, Fate]:
+    fates = {}
+    for task in scenario.tasks:
+        release_s = max(0.0, sky.epoch.seconds(task.release)) if task.release else 0.0
+        reason = "released_after_end" if release_s >= sky.spec.end_s else "run_stopped"
+        fates[task.id] = Fate(task, release_s, "unreleased", reason)
+    return fates
 
 
 @dataclass

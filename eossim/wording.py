@@ -20,7 +20,9 @@ def duration(seconds: float) -> str:
 def headline(summary: Mapping[str, Any]) -> str:
     value, bound = summary["value"], summary["upper_bound"]
     if bound is None:
-        return f"Value {number(value)} up to {summary['reached']}, where the run stopped."
+        return f"Value {number(value)} up to {summary['reached'][:16].replace('T', ' ')} UTC, where the run stopped."
+    if bound == 0:
+        return "Value 0: no task with any priority can be imaged."
     if best := summary.get("hindsight"):
         found = f"the best plan found with hindsight ({number(best['value'])}; none can pass {number(bound)})"
         return f"Value {number(value)}: {math.floor(best['share'] * 1000 + 1e-9) / 10:g}% of {found}."

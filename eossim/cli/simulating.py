@@ -116,13 +116,15 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The outpu
 
 
 def scenarios() -> None:
-    """List the bundled scenarios."""
+    """List the bundled scenarios and sweeps."""
     from eossim.inputs import bundled_scenarios
+    from eossim.inputs.sweeps import bundled_sweeps
 
-    first_lines = {
-        name: path.read_text(encoding="utf-8").partition("\n")[0] for name, path in bundled_scenarios().items()
-    }
-    show_table((), [(name, line.removeprefix("# ")) for name, line in first_lines.items()])
+    for title, paths in (("Scenario", bundled_scenarios()), ("Sweep", bundled_sweeps())):
+        first_lines = [
+            path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ") for path in paths.values()
+        ]
+        show_table((title, ""), zip(paths, first_lines, strict=True), left_columns=2)
 
 
 @contextmanager

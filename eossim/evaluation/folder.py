@@ -81,9 +81,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def prepare(folder: Path) -> None:
     """Make the folder, and clear what an earlier run left that this one might not replace."""
-    if (folder / "tasks.csv").exists() and not (folder / "summary.json").exists():
-        raise InputError(f"{folder} has a tasks.csv that is not from an earlier run; choose another folder for --out")
     try:
+        if (tasks := folder / "tasks.csv").is_file():
+            with tasks.open("rb") as file:
+                if not file.read(100).startswith(b"id,state,reason,"):
+                    raise InputError(f"{tasks} is not from an earlier run; choose another folder for --out")
         folder.mkdir(parents=True, exist_ok=True)
         for name in _OPTIONAL_FILES:
             (folder / name).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eossim.history import Attempt, Fate, History
+from eossim.history import Attempt, Fate, History, unreleased_fates
 from eossim.scenario import Scenario
 from eossim.simulation.weather import Weather
 from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, rows_of, where
@@ -41,6 +41,13 @@ def whole_problem(sky: Sky, fates: Sequence[Fate], table: Table) -> Problem:
         table = where(table, keep)
     builder = ProblemBuilder(sky)
     return builder.build(table, builder.fresh_ledgers(), 0.0, sky.spec.end_s)
+
+
+def scenario_problem(scenario: Scenario) -> Problem:
+    """What `eossim plan` hands to a solver."""
+    sky = Sky(scenario.mission)
+    fates = list(unreleased_fates(scenario, sky).values())
+    return whole_problem(sky, fates, passes_of(sky, fates))
 
 
 def images_of(problem: Problem, plan: Ints, fates: Sequence[Fate]) -> list[Attempt]:

@@ -12,12 +12,11 @@ from msgspec.structs import replace
 
 from eossim.evaluation.folder import event_log, prepare, write_folder
 from eossim.evaluation.hindsight import images_of, passes_of, whole_problem
-from eossim.history import Attempt, Fate, History
+from eossim.history import Attempt, Fate, History, unreleased_fates
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
 from eossim.report import write_report
 from eossim.scenario import Scenario
 from eossim.simulation.onboard import Onboard
-from eossim.simulation.simulator import unreleased_fates
 from scheduler.model.opportunity import Ints, Table
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import new_schedule
@@ -105,8 +104,7 @@ def _solve_watched(problem: Problem, search: Search, solver: Solver, on_progress
 
 def _judge(fates: Sequence[Fate], passes: Table, problem: Problem, plan: Ints) -> None:
     table = problem.opportunities
-    left = new_schedule(problem, plan).left.take(table["budget"])
-    affordable = (left["images"] >= 1) & (left["data_mb"] >= table["data_mb"])
+    affordable = problem.affordable(new_schedule(problem, plan).left)
     reasons = np.full(len(fates), "no_pass", object)
     reasons[passes["serial"]], reasons[table["serial"]] = "out_of_reach", "budget_spent"
     reasons[table["serial"][affordable]], reasons[table["serial"][plan]] = "outbid", None

@@ -82,6 +82,8 @@ def run(
         except BaseException as error:
             log.info("stopped", error=repr(error))
             keeper.save("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+            if folder:
+                write_report(folder)
             raise
     if folder:
         on_progress("Writing the report", None)

@@ -9,7 +9,7 @@ import msgspec
 import simpy
 from msgspec.structs import replace
 
-from eossim.history import Attempt, Fate, History
+from eossim.history import Attempt, Fate, History, unreleased_fates
 from eossim.scenario import Scenario
 from eossim.simulation.link import Link
 from eossim.simulation.spacecraft import Command, Process, Spacecraft, until
@@ -23,15 +23,6 @@ from scheduler.service.wire import Message
 
 _PACED_TICK_S = 0.1  # of wall time: how fresh the clock is for outside feeds
 _SAME_TIME_S = 1e-7
-
-
-def unreleased_fates(scenario: Scenario, sky: Sky) -> dict[str, Fate]:
-    fates = {}
-    for task in scenario.tasks:
-        release_s = max(0.0, sky.epoch.seconds(task.release)) if task.release else 0.0
-        reason = "released_after_end" if release_s >= sky.spec.end_s else "run_stopped"
-        fates[task.id] = Fate(task, release_s, "unreleased", reason)
-    return fates
 
 
 class Simulator:

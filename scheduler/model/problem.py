@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
@@ -73,6 +74,11 @@ class Problem(NamedTuple):
 
     def worth(self, plan: Ints) -> float:
         return float(self.opportunities["worth"][plan].sum())
+
+    def affordable(self, budgets: Table | None = None) -> NDArray[np.bool_]:
+        """For each row, whether it alone fits in the budgets, by default the problem's own."""
+        left = (self.budgets if budgets is None else budgets).take(self.opportunities["budget"])
+        return np.asarray((left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= self.opportunities["data_mb"]))
 
     def top_worth(self) -> Floats:
         """The most that each task can be worth."""

@@ -17,15 +17,14 @@ from scheduler.orbits.sky import Sky
 from scheduler.replanning.anticipation import Outlook
 from scheduler.replanning.arrivals import Arrivals
 from scheduler.replanning.book import Book
+from scheduler.replanning.intake import cannot_wait, conflict, fault
 from scheduler.replanning.ledger import Image, Load
 from scheduler.replanning.plan import Plan
 from scheduler.replanning.problems import ProblemBuilder, period_of
 from scheduler.replanning.reports import Report
-from scheduler.replanning.rounds import Carried, Proposal, Round, horizon_s, set_worth
+from scheduler.replanning.rounds import Carried, Proposal, Round
 from scheduler.replanning.tasks import Archive, State, TaskList, TaskRecord
 from scheduler.solvers.search import Solver
-
-_MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anyway
 
 Event = dict[str, Any]
 
@@ -101,7 +100,9 @@ class Mission:
         for task in tasks:
             old, refusal = known.get(task.id), None
             if old is None or old.task != task:
-                refusal = _conflict(old, updating) or self._fault(task, adds_one=not updating)
+                refusal = conflict(old, updating) or fault(task, self.sky, self.now_s)
+                if not refusal and not updating and len(self.tasks.open) >= limits.OPEN_TASKS:
+                    refusal = f"the mission already has {limits.OPEN_TASKS:,} open tasks"
                 if refusal is None:
                     known[task.id] = self._accept(task, old if updating else None)
             refusals.append(refusal)
@@ -118,7 +119,7 @@ class Mission:
         if record is not None and record.state == "accepted":
             self._unplan(record)
             self._move(record, "user_cancelled", "cancelled")
-        return None if record is not None and record.state == "user_cancelled" else _conflict(record, updating=True)
+        return None if record is not None and record.state == "user_cancelled" else conflict(record, changing=True)
 
     def report(self, report: Report) -> str | None:
         record = self.tasks.find([report.task]).get(report.task)
@@ -284,19 +285,6 @@ class Mission:
         self.tasks.put(record, state)
         self.emit(kind or state, task=record.id, state=state, **fields)
 
-    def _fault(self, task: Task, adds_one: bool) -> str | None:
-        if self.now_s >= self.spec.end_s:
-            return "the mission has ended"
-        if task.deadline and self.sky.epoch.seconds(task.deadline) <= self.now_s:
-            return f"its deadline has passed; the mission's time is {self.sky.epoch.iso(self.now_s)}"
-        if (task.sensor or task.max_gsd_m) and not any(bus.meets(task) for bus in self.spec.satellites):
-            return "no satellite meets its sensor and max_gsd_m"
-        if unknown := next((w.satellite for w in task.windows or () if w.satellite not in self.sky.sat_index), None):
-            return f"its windows name an unknown satellite, {unknown!r}"
-        if adds_one and len(self.tasks.open) >= limits.OPEN_TASKS:
-            return f"the mission already has {limits.OPEN_TASKS:,} open tasks"
-        return None
-
     def _accept(self, task: Task, replaced: TaskRecord | None) -> TaskRecord:
         """An updated task gets a new serial, which leaves its old opportunities and trails behind."""
         progress, settings = self.progress, self.spec.replanning
@@ -316,29 +304,19 @@ class Mission:
 
     def _book(self, records: Sequence[TaskRecord]) -> Table:
         """Enter tasks in the book. Returns the opportunities that cannot wait for a round."""
-        settings, now_s, until_s = self.spec.replanning, self.now_s, horizon_s(self.spec, self.now_s)
-        tasks = [record.task for record in records if record.task]
+        tasks, now_s = [record.task for record in records if record.task], self.now_s
         known_s = np.array([record.known_s for record in records])
         targets = self.sky.targets(tasks, (record.serial for record in records), known_s)
         targets["first_s"] = np.maximum(targets["first_s"], now_s)
-        book = Book.of(self.sky, tasks, targets)
-        if self.is_round_due:
-            self._new_books.append(book)
-            return joined([])
-        soon_s = min(until_s, self.progress.next_round_s + settings.lead_s + self.builder.longest_slew_s)
-        highest = targets.take(np.argsort(-targets["priority"], kind="stable")[:_MOST_URGENT])
-        if len(urgent := highest["serial"][highest["priority"] >= self.urgent_priority]):
-            book = book.extended(self.sky, until_s, urgent)
-        self._new_books.append(book := book.extended(self.sky, soon_s))
-        if not len(book.table):
-            return book.table
-        table = self._still_waiting(book.table)
-        set_worth(table, self.carried.outlook.prices, now_s)
-        is_urgent = np.isin(table["serial"], urgent)
-        offer = np.where(is_urgent, table["start"] < until_s, (table["start"] < soon_s) & (table["worth"] >= 0))
-        return where(
-            table, offer & np.array([serial not in self.plan.sat_of for serial in table["serial"].tolist()], bool)
-        )
+        book, table = Book.of(self.sky, tasks, targets), joined([])
+        if not self.is_round_due:
+            prices, next_round_s = self.carried.outlook.prices, self.progress.next_round_s
+            book, table = cannot_wait(self.builder, book, prices, self.urgent_priority, now_s, next_round_s)
+        self._new_books.append(book)
+        if not len(table):
+            return table
+        is_unplanned = np.array([serial not in self.plan.sat_of for serial in table["serial"].tolist()], bool)
+        return self.builder.commandable(self._still_waiting(where(table, is_unplanned)), self.ledgers, now_s)
 
     def _still_waiting(self, table: Table) -> Table:
         return where(table, np.array([serial in self.tasks.waiting for serial in table["serial"].tolist()], bool))
@@ -394,13 +372,3 @@ class Mission:
             self.unbooked.append(record)
         self._move(record, "accepted", "image_failed", **where_and_when, reason=record.failure)
         self._ask_for_round("failed_image")
-
-
-def _conflict(old: TaskRecord | None, updating: bool) -> str | None:
-    if old is None or old.state == "rejected":
-        return "no task with this id has been accepted" if updating else None
-    if not updating:
-        return "another task has this id; to change it, use update"
-    if old.state == "scheduled":
-        return "its image is frozen, so it is too late to change"
-    return None if old.state == "accepted" else f"it is already {old.state}"

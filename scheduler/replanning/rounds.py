@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduler.model.opportunity import Floats, Ints, Table, rows_of, where
-from scheduler.model.problem import TOLERANCE
 from scheduler.model.spec import MissionSpec
 from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.replanning.anticipation import Outlook, anticipate, lookahead_s
@@ -97,8 +96,7 @@ class Round:
         table = where(table, table["start"] < until_s)
         set_worth(table, outlook.prices, now_s)
         offered = builder.build(table, self.ledgers, now_s, until_s)
-        left = offered.budgets.take(table["budget"])
-        affordable = (left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= table["data_mb"])
+        affordable = offered.affordable()
         worthwhile = affordable & (table["worth"] >= 0)
         problem = offered if worthwhile.all() else builder.build(where(table, worthwhile), self.ledgers, now_s, until_s)
         search = self._search(problem.opportunities)

@@ -188,7 +188,7 @@ def solve_aco(problem: Problem, search: Search, refine: Refiner | None = None) -
         colony.run(search.effort, search.on_progress)
     else:
         for _ in range(settings.ants * settings.iterations):
+            colony.run(Effort(work=1), search.on_progress)
             if search.effort.is_spent:
                 break
-            colony.run(Effort(work=1), search.on_progress)
     return Solution(plan_of(colony.best.row_of_task), memory=colony.memory)

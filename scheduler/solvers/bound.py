@@ -59,7 +59,7 @@ class Pricing:
             tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits
         )
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
-        self._bound = float(top_worth.sum())
+        self._bound = float(top_worth[np.unique(problem.opportunities["task"][problem.affordable()])].sum())
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
 
     @property

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import sys
+import traceback
 from collections.abc import Mapping
 from functools import reduce
 
@@ -53,7 +54,15 @@ def load_solver(name: str, folder: str | None = None) -> Solver:
         raise InputError(f"solver {name!r} cannot be loaded: {type(error).__name__}: {error}") from error
     if not callable(solver):
         raise InputError(f"solver {name!r} must be a function of (problem, search)")
-    return solver
+
+    def guarded(problem: Problem, search: Search) -> Solution:
+        try:
+            return solver(problem, search)
+        except Exception as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            raise InputError(f"solver {name!r} failed at {where.filename} line {where.lineno}: {error!r}") from error
+
+    return guarded
 
 
 def find_solver(name: str, solvers: Mapping[str, Solver]) -> Solver:
