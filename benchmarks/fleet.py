@@ -78,7 +78,8 @@ def day() -> None:
     share, round_s = run.summary["value"] / run.summary["upper_bound"], run.summary["round_s"]["p95"]
     report(
         "the day",
-        f"{run.wall_s:.0f} s, {run.peak_mb:.0f} MB, p95 round {round_s:.2f} s, {share:.1%} of the bound, valid: {run.is_valid}",
+        f"{run.wall_s:.0f} s, {run.peak_mb:.0f} MB, p95 round {round_s:.2f} s,"
+        f" {share:.1%} of the bound, valid: {run.is_valid}",
         "180 s, 2 GB, 1 s, 96%",
         bool(run.wall_s <= 180 and run.peak_mb <= 2000 and round_s <= 1 and share >= 0.96 and run.is_valid),
     )

@@ -82,9 +82,7 @@ def main() -> None:
     )
     gains = on[:, -1] - off[:, -1]
     error = gains.std(ddof=1) / math.sqrt(len(gains))
-    print(
-        f"Adaptive {on[:, -1].mean():.2f}%, fixed {off[:, -1].mean():.2f}%; standard error of the difference {error:.2f}"
-    )
+    print(f"Adaptive {on[:, -1].mean():.2f}%, fixed {off[:, -1].mean():.2f}%; their standard error {error:.2f}")
     draw({"adaptive strategy on": on.mean(axis=0), "adaptive strategy off": off.mean(axis=0)}, arguments.figure)
 
 

@@ -18,7 +18,7 @@ from eossim.report import write_report
 from eossim.scenario import Scenario
 from eossim.simulation.onboard import Onboard
 from scheduler.model.opportunity import Ints, Table
-from scheduler.model.problem import Problem
+from scheduler.model.problem import Problem, fits_budget
 from scheduler.model.schedule import new_schedule
 from scheduler.model.settings import Replanning
 from scheduler.model.validation import convert
@@ -104,7 +104,7 @@ def _solve_watched(problem: Problem, search: Search, solver: Solver, on_progress
 
 def _judge(fates: Sequence[Fate], passes: Table, problem: Problem, plan: Ints) -> None:
     table = problem.opportunities
-    affordable = problem.affordable(new_schedule(problem, plan).left)
+    affordable = fits_budget(table, new_schedule(problem, plan).left)
     reasons = np.full(len(fates), "no_pass", object)
     reasons[passes["serial"]], reasons[table["serial"]] = "out_of_reach", "budget_spent"
     reasons[table["serial"][affordable]], reasons[table["serial"][plan]] = "outbid", None

@@ -3,8 +3,8 @@
 import math
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,20 +62,10 @@ def run(
 
         try:
             keeper.save("running")
-            with ExitStack() as stack:
-                endpoint, check_alive = (
-                    (connect, lambda: None) if connect else stack.enter_context(own_scheduler(scenario, bind))
-                )
-                name = mission or (f"run-{uuid.uuid4().hex[:8]}" if connect else "default")
-                # A process of our own is watched directly, so it may take as long as it needs.
-                patience_s = timeout_s if connect else math.inf
-                client = Client(
-                    endpoint, name, timeout_s=patience_s, keys=keys if connect else None, while_waiting=check_alive
-                )
-                stack.enter_context(client)
-                if connect and not mission:
-                    stack.callback(_delete_mission, client)
-                simulator.run(client, speed, lambda: on_ready(endpoint, name), on_round)
+            with (
+                _connected(connect, mission, keys, timeout_s, bool(speed)) if connect else _own(scenario, bind, mission)
+            ) as client:
+                simulator.run(client, speed, lambda: on_ready(client.endpoint, client.mission), on_round)
             keeper.save_if_due()
             on_progress("Solving with hindsight", None)
             summary = keeper.save("complete", hindsight(scenario, sky, simulator.history))
@@ -91,10 +81,31 @@ def run(
     return result_of(scenario, simulator.history, summary, folder)
 
 
-def _delete_mission(client: Client) -> None:
-    client.timeout_s = 2.0
-    with suppress(Unreachable, InputError):
-        client.request("delete")
+@contextmanager
+def _own(scenario: Scenario, bind: str, mission: str | None) -> Iterator[Client]:
+    """A process of our own is watched directly, so it may take as long as it needs."""
+    with (
+        own_scheduler(scenario, bind) as (endpoint, check_alive),
+        Client(endpoint, mission or "default", timeout_s=math.inf, while_waiting=check_alive) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def _connected(
+    endpoint: str, mission: str | None, keys: Keys | None, timeout_s: float, is_paced: bool
+) -> Iterator[Client]:
+    """An unnamed mission is deleted afterwards. Feeds look for `default`, so a paced run takes that if it is free."""
+    with Client(endpoint, mission or f"run-{uuid.uuid4().hex[:8]}", timeout_s=timeout_s, keys=keys) as client:
+        if is_paced and not mission and "default" not in client.health()["missions"]:
+            client.mission = "default"
+        try:
+            yield client
+        finally:
+            if not mission:
+                client.timeout_s = 2.0
+                with suppress(Unreachable, InputError):
+                    client.request("delete")
 
 
 class _Keeper:

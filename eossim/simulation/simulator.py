@@ -95,13 +95,14 @@ class Simulator:
             satellite=self._sky.spec.satellites[attempt.sat].name,
             **msgspec.to_builtins(report),
         )
-        self._link.report(report)
+        has_levels = report.stored_mb is not None or report.charge_wh is not None
+        self._link.report(report, has_levels or attempt.outcome != "completed" or attempt.data_mb != attempt.planned_mb)
 
     def _hear(self, event: Message) -> None:
         kind, request, seconds = event.pop("type"), event.pop("request", None), self._sky.epoch.seconds
         self._log.info(kind, **event)
         if request is not None:
-            self._learn_of(msgspec.convert(request, Task), kind)
+            self._learn_of(msgspec.convert(request, Task), kind, seconds(event["time"]))
         if fate := self.history.fates.get(event.get("task", "")):
             fate.state, fate.reason = event["state"], event.get("reason")
             if kind == "scheduled":
@@ -116,12 +117,12 @@ class Simulator:
         elif kind == "round_failed":
             raise InputError(f"the solver failed in round {event['round']}: {event['error']}")
 
-    def _learn_of(self, task: Task, kind: str) -> None:
+    def _learn_of(self, task: Task, kind: str, known_s: float) -> None:
         """Tasks can also come from outside feeds, and be changed by them."""
         fate = self.history.fates.get(task.id)
         if fate is not None and kind == "updated":
             fate.task = replace(task, release=task.release or fate.task.release)
         elif fate is None or fate.task != task:
-            release_s = max(self._env.now, self._sky.epoch.seconds(task.release) if task.release else 0.0)
-            known = replace(task, release=task.release or self._sky.epoch.moment(max(0.0, self.history.reached_s)))
-            self.history.fates[task.id] = Fate(known, release_s, "accepted", source="feed")
+            release_s = max(known_s, self._sky.epoch.seconds(task.release) if task.release else 0.0)
+            released = replace(task, release=self._sky.epoch.moment(release_s))
+            self.history.fates[task.id] = Fate(released, release_s, "accepted", source="feed")

@@ -75,14 +75,15 @@ class Problem(NamedTuple):
     def worth(self, plan: Ints) -> float:
         return float(self.opportunities["worth"][plan].sum())
 
-    def affordable(self, budgets: Table | None = None) -> NDArray[np.bool_]:
-        """For each row, whether it alone fits in the budgets, by default the problem's own."""
-        left = (self.budgets if budgets is None else budgets).take(self.opportunities["budget"])
-        return np.asarray((left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= self.opportunities["data_mb"]))
-
     def top_worth(self) -> Floats:
         """The most that each task can be worth."""
         return np.maximum.reduceat(self.opportunities["worth"][self.task_rows], self.task_first[:-1])
+
+
+def fits_budget(opportunities: Table, budgets: Table) -> NDArray[np.bool_]:
+    """For each row, whether it alone fits in its budget."""
+    left = budgets.take(opportunities["budget"])
+    return np.asarray((left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= opportunities["data_mb"]))
 
 
 def satellite_record(bus: Bus) -> Table:

@@ -1,6 +1,7 @@
 """UTC times. Inside a mission a time is seconds since its start, in whole milliseconds."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 HOUR_S = 3600.0
 DAY_S = 86400.0
@@ -21,6 +22,7 @@ class Epoch:
 
     def __init__(self, start: datetime) -> None:
         self.start = start
+        self.iso = lru_cache(maxsize=16)(self._iso)  # many events share a time
 
     def seconds(self, moment: datetime | str) -> float:
         if isinstance(moment, str):
@@ -30,5 +32,5 @@ class Epoch:
     def moment(self, seconds: float) -> datetime:
         return self.start + timedelta(seconds=seconds)
 
-    def iso(self, seconds: float) -> str:
+    def _iso(self, seconds: float) -> str:
         return iso(self.start + timedelta(milliseconds=round(seconds * 1000)))

@@ -49,9 +49,10 @@ def sidereal_rad(start: datetime, seconds: Floats) -> Floats:
 
 
 def earth_fixed(vectors: Floats, sidereal: Floats) -> Floats:
-    x, y, z = np.moveaxis(vectors, -1, 0)
+    x, y, turned = vectors[..., 0], vectors[..., 1], vectors.copy()
     cos, sin = np.cos(sidereal), np.sin(sidereal)
-    return np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=-1)
+    turned[..., 0], turned[..., 1] = cos * x + sin * y, cos * y - sin * x
+    return turned
 
 
 def sun_direction(start: datetime, seconds: Floats) -> Floats:

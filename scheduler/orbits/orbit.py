@@ -50,7 +50,7 @@ class Orbit:
             return np.full((len(seconds), 6), np.nan)
         failed, position, velocity = self._propagate(seconds)
         sidereal = earth.sidereal_rad(self._start, seconds)
-        position, velocity = earth.earth_fixed(position, sidereal), earth.earth_fixed(velocity, sidereal)
+        position, velocity = earth.earth_fixed(np.array([position, velocity]), sidereal)
         velocity[:, 0] += earth.SPIN_RAD_S * position[:, 1]
         velocity[:, 1] -= earth.SPIN_RAD_S * position[:, 0]
         states = np.hstack([position, velocity])

@@ -12,6 +12,7 @@ from scheduler.orbits.earth import SPIN_RAD_S
 
 STEP_S = 60.0
 FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
+_PLANE_DRIFT_KM_S, _PLANE_WOBBLE_KM = 0.015, 15.0  # more than the Earth's bulge does to any orbit's plane
 
 Vector: TypeAlias = tuple[float, float, float]
 
@@ -104,18 +105,31 @@ def _offset_and_closing(tracks: Tracks, sat: int, i: int, site: Vector) -> tuple
     return math.sqrt(dot(offset, offset)), dot(offset, (s[sat, i, 3], s[sat, i, 4], s[sat, i, 5]))
 
 
+@inline_kernel
+def _from_orbit_plane_km(tracks: Tracks, sat: int, i: int, site: Vector) -> float:
+    s = tracks.states
+    position = s[sat, i, 0], s[sat, i, 1], s[sat, i, 2]
+    velocity = s[sat, i, 3] - SPIN_RAD_S * position[1], s[sat, i, 4] + SPIN_RAD_S * position[0], s[sat, i, 5]
+    normal = cross(position, velocity)
+    return abs(dot(normal, site)) / math.sqrt(dot(normal, normal))
+
+
 @subkernel
 def next_approach_s(tracks: Tracks, sat: int, site: Vector, range_km: float, from_s: float, to_s: float) -> float:
     """The next closest approach that may be within range, in the samples from `from_s` to `to_s`; else infinity.
 
-    From far away the search leaps over all the samples in which the satellite could not come within range. The result
-    depends only on the two samples around it, so it is the same wherever the search began.
+    From far away the search leaps over all the samples in which the satellite could not come within range, nor the
+    Earth carry the site to within range of the orbit's plane. The result depends only on the two samples around it,
+    so it is the same wherever the search began.
     """
     i = _sample_before(tracks, from_s)[0]
     last = _sample_before(tracks, to_s)[0]
+    toward_plane_km_s = SPIN_RAD_S * math.sqrt(site[0] ** 2 + site[1] ** 2) + _PLANE_DRIFT_KM_S
     while i <= last:
         distance_km, before = _offset_and_closing(tracks, sat, i, site)
         spare = (distance_km - range_km) / (FASTEST_KM_S * STEP_S)
+        beside_km = _from_orbit_plane_km(tracks, sat, i, site) - range_km - _PLANE_WOBBLE_KM
+        spare = max(spare, beside_km / (toward_plane_km_s * STEP_S))
         if spare >= 1:
             i += int(spare)
             continue

@@ -30,7 +30,7 @@ _ROWS_PER_IMAGINED = 8  # on average; further windows add cost but little demand
 _SCATTER_S = 120.0  # copies of one example are moved along the track, or they would all clash
 _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
-_ROWS_PRICED_PER_S = 100  # of mission time; large tables change slowly, and are priced less often
+_ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are priced less often
 _FRESHNESS = 0.5  # the weight of the latest draw in the prices
 _CAUTION = 0.96  # a task worth just its price is taken: it is certain, and the imagined one is not
 

@@ -43,9 +43,11 @@ class Book(NamedTuple):
 
     def extended(self, sky: Sky, until_s: float, serials: Ints | None = None) -> "Book":
         """With every task, or only some, predicted up to a time."""
-        due = np.ones(len(self.targets), bool) if serials is None else np.isin(self.targets["serial"], serials)
+        due = self.targets["first_s"] < until_s
+        if serials is not None:
+            due &= np.isin(self.targets["serial"], serials)
         found, targets = sky.predict(where(self.targets, due), until_s), self.targets.copy()
-        targets["first_s"][due] = np.maximum(targets["first_s"][due], until_s)
+        targets["first_s"][due] = until_s
         return Book(targets, in_flight_order(joined([self.table, found])) if len(found) else self.table)
 
 

@@ -87,6 +87,11 @@ class Mission:
         return min(self.next_freeze_s, self.progress.next_round_s, self.spec.end_s)
 
     @property
+    def latest_wake_s(self) -> float:
+        """How long a simulator may leave the clock. An image freezes just the same if the clock jumps past its time."""
+        return min(float(self.plan.command_by_s.min()), self.progress.next_round_s, self.spec.end_s)
+
+    @property
     def is_round_due(self) -> bool:
         return self.round is None and self.progress.next_round_s <= self.now_s < self.spec.end_s
 
@@ -186,7 +191,7 @@ class Mission:
         if new:
             self.unbooked = []
             offered = self._book(new)
-        if sats := self.sats_to_refit | set(np.unique(offered["sat"]).tolist()):
+        if sats := self.sats_to_refit | set(offered["sat"].tolist()):
             self.sats_to_refit, standing = set(), self._still_waiting(self.plan.table(sats))
             self._refit(sats, standing, offered)
         if len(offered):

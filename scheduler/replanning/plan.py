@@ -18,6 +18,7 @@ class Plan:
         self.images = [joined([])] * satellites  # in each, `entry_slew_s` is the slew from the image before
         self.sat_of: dict[int, int] = {}  # by serial
         self.freeze_s = np.full(satellites, math.inf)  # of each satellite's next image
+        self.command_by_s = np.full(satellites, math.inf)  # when the satellite must be sent it, at the latest
 
     def table(self, sats: Iterable[int] | None = None) -> Table:
         return joined(self.images if sats is None else [self.images[sat] for sat in sorted(sats)])
@@ -49,10 +50,12 @@ class Plan:
             self._time_freeze(builder, sat, now_s)
 
     def set(self, sat: int, images: Table) -> None:
-        for serial in self.images[sat]["serial"].tolist():
+        old, self.images[sat] = self.images[sat]["serial"].tolist(), images
+        if old == images["serial"].tolist():
+            return
+        for serial in old:
             if self.sat_of.get(serial) == sat:
                 del self.sat_of[serial]
-        self.images[sat] = images
         self.sat_of.update(dict.fromkeys(images["serial"].tolist(), sat))
 
     def pop(self, builder: ProblemBuilder, sat: int) -> Row:
@@ -64,9 +67,12 @@ class Plan:
 
     def _time_freeze(self, builder: ProblemBuilder, sat: int, now_s: float) -> None:
         """An image freezes `lead_s` ahead, or sooner if its slew begins sooner; with uplink, in the contact before."""
-        self.freeze_s[sat] = math.inf
+        self.freeze_s[sat] = self.command_by_s[sat] = math.inf
         if len(self.images[sat]):
             image = self.images[sat][0]
-            ahead_s = max(builder.sky.spec.replanning.lead_s, float(image["entry_slew_s"]))
-            at_s = math.floor((float(image["start"]) - ahead_s) * 1000 + 1e-2) / 1000
-            self.freeze_s[sat] = builder.sky.last_uplink_s(sat, at_s, now_s)
+            start_s, slew_s = float(image["start"]), float(image["entry_slew_s"])
+            self.freeze_s[sat], slewing_s = (
+                builder.sky.last_uplink_s(sat, math.floor((start_s - ahead_s) * 1000 + 1e-2) / 1000, now_s)
+                for ahead_s in (max(builder.sky.spec.replanning.lead_s, slew_s), slew_s)
+            )
+            self.command_by_s[sat] = self.freeze_s[sat] if builder.sky.spec.uplink else slewing_s

@@ -67,7 +67,7 @@ class ProblemBuilder:
                 row["start"], row["end"], row["angle_deg"] = last.start, last.end, last.angle_deg
                 row["look_out"] = last.look_out
         set_entry_slews(table, satellites, last_images)
-        budgets = self._budgets(table, ledgers)
+        budgets = self.budgets(table, ledgers)
         until_s = min(self.sky.spec.end_s, until_s + _BATTERY_TAIL_S)
         stores, flows = self._stores([sat for sat in flying if self._has_stores[sat]], ledgers, until_s)
         return indexed_problem(table, satellites, budgets, stores, flows)
@@ -92,7 +92,8 @@ class ProblemBuilder:
     def _downlinks(self, bus: Bus) -> bool:
         return bus.memory_mb is not None and bool(self.sky.spec.stations)
 
-    def _budgets(self, table: Table, ledgers: Sequence[Ledger]) -> Table:
+    def budgets(self, table: Table, ledgers: Sequence[Ledger]) -> Table:
+        """What is left in each period that has rows. Fills in the table's `budget` column."""
         sats = table["sat"]
         periods = np.floor(table["start"] / self._period_s[sats]).astype(np.int64)
         is_first = np.concatenate([[True], (sats[1:] != sats[:-1]) | (periods[1:] != periods[:-1])])[: len(table)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduler.model.opportunity import Floats, Ints, Table, rows_of, where
+from scheduler.model.problem import fits_budget
 from scheduler.model.spec import MissionSpec
 from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.replanning.anticipation import Outlook, anticipate, lookahead_s
@@ -50,7 +51,7 @@ def horizon_s(spec: MissionSpec, now_s: float) -> float:
 
 
 def default_work(rows: int) -> float:
-    return min(max(1e6 / max(rows, 1), 36), 400)
+    return min(max(1e6 / max(rows, 1), 28), 400)
 
 
 def set_worth(table: Table, prices: Table, now_s: float) -> None:
@@ -89,16 +90,17 @@ class Round:
         book = Book.merged([self.carried.book, *self.new_books])
         book = book.kept(np.concatenate([self.waiting, self.frozen]), now_s).extended(builder.sky, reach_s)
         passes = where(book.table, np.isin(book.table["serial"], self.waiting) & (book.table["start"] < reach_s))
-        table, outlook = builder.commandable(passes, self.ledgers, now_s), self.carried.outlook
+        table, outlook = builder.commandable(passes, self.ledgers, now_s), Outlook(Book.merged([]))
         if anticipating:
             seed = (spec.seed, self.number, 1)
-            outlook = anticipate(builder, table, self.ledgers, self.arrivals, outlook, (now_s, reach_s), seed)
+            outlook = anticipate(
+                builder, table, self.ledgers, self.arrivals, self.carried.outlook, (now_s, reach_s), seed
+            )
         table = where(table, table["start"] < until_s)
         set_worth(table, outlook.prices, now_s)
-        offered = builder.build(table, self.ledgers, now_s, until_s)
-        affordable = offered.affordable()
+        affordable = fits_budget(table, builder.budgets(table, self.ledgers))
         worthwhile = affordable & (table["worth"] >= 0)
-        problem = offered if worthwhile.all() else builder.build(where(table, worthwhile), self.ledgers, now_s, until_s)
+        problem = builder.build(where(table, worthwhile), self.ledgers, now_s, until_s)
         search = self._search(problem.opportunities)
         solution = solve(problem, search, self.solver)
         plan = problem.opportunities.take(solution.plan)

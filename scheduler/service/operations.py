@@ -34,6 +34,8 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
     if isinstance(request, requests.Timed) and request.time is not None:
         if not hosted.is_driven:
             raise InputError("time can be given only to a mission whose clock is driven; this one runs in real time")
+        if request.time.year > mission.spec.start.year + limits.MISSION_YEARS:
+            raise InputError(f"time is more than {limits.MISSION_YEARS} years after the mission's start")
         mission.advance(round(mission.sky.epoch.seconds(request.time), 6))
     match request:
         case requests.Submit():
@@ -72,7 +74,7 @@ def after_commit(missions: Missions, request: requests.Request) -> Message:
     mission = missions.get(request.mission).mission
     bodies = missions.journal.events(request.mission, request.after, MOST_EVENTS, limits.MESSAGE_BYTES // 2)
     events = [unpack_trusted(body) for body in bodies]
-    wake_s = mission.now_s if mission.round else mission.wake_s
+    wake_s = mission.now_s if mission.round else mission.latest_wake_s
     return {
         "events": events,
         "last_event": mission.progress.events,

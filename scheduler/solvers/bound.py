@@ -12,7 +12,7 @@ import numpy as np
 
 from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
-from scheduler.model.problem import NONE, Problem
+from scheduler.model.problem import NONE, Problem, fits_budget
 from scheduler.solvers.paths import EMPTY, Paths, extend, new_paths, predecessor
 from scheduler.solvers.prices import Tariff, charge, charges, inherit_prices, limits_of, new_tariff, set_rates
 from scheduler.solvers.search import Effort, Memory, recalled
@@ -59,7 +59,8 @@ class Pricing:
             tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits
         )
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
-        self._bound = float(top_worth[np.unique(problem.opportunities["task"][problem.affordable()])].sum())
+        possible = problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]
+        self._bound = float(top_worth @ (np.bincount(possible, minlength=len(tasks)) > 0))
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
 
     @property

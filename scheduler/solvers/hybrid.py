@@ -29,7 +29,7 @@ _HEATS = (0.05, 0.05, 0.15, 0.3)
 
 def default_work(rows: int) -> float:
     """About a second for thousands of opportunities, and no less than large tables need to converge."""
-    return min(max(2e7 / max(rows, 1), 600), 20_000)
+    return min(max(2e7 / max(rows, 1), 400), 20_000)
 
 
 def solve_hybrid(problem: Problem, search: Search) -> Solution:

@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def load_solver(name: str, folder: str | None = None) -> Solver:
     if folder and folder not in sys.path:
         sys.path.append(folder)
     try:
-        solver = reduce(getattr, path.split("."), importlib.import_module(module))
+        solver: Any = reduce(getattr, path.split("."), importlib.import_module(module))
     except Exception as error:  # importing runs the user's code, which may raise anything
         raise InputError(f"solver {name!r} cannot be loaded: {type(error).__name__}: {error}") from error
     if not callable(solver):
@@ -57,10 +58,11 @@ def load_solver(name: str, folder: str | None = None) -> Solver:
 
     def guarded(problem: Problem, search: Search) -> Solution:
         try:
-            return solver(problem, search)
+            solution: Solution = solver(problem, search)
         except Exception as error:
             where = traceback.extract_tb(error.__traceback__)[-1]
             raise InputError(f"solver {name!r} failed at {where.filename} line {where.lineno}: {error!r}") from error
+        return solution
 
     return guarded
 
