@@ -220,6 +220,8 @@ class Server:
                 outcome = outcome | operations.after_commit(self._missions, exchange.request)
             except ServiceError as error:
                 outcome = error
+            except sqlite3.Error as error:
+                outcome = ServiceError("storage", f"the journal cannot be read: {error}")
         reply: Message = {"v": wire.VERSION, "id": exchange.id, "ok": not isinstance(outcome, ServiceError)}
         if isinstance(outcome, ServiceError):
             outcome = {"error": {"code": outcome.code, "message": str(outcome)}}
