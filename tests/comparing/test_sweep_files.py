@@ -160,5 +160,5 @@ def test_other_results_are_not_overwritten(tmp_path: Path, name: str, text: str)
 
 def test_a_missing_extra_is_named(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=re.escape("pip install 'eossim[sweep]'")):
+    with pytest.raises(InputError, match=re.escape("pip install 'dask[distributed]'")):
         eossim.compare("stations", tmp_path)

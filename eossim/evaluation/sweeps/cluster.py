@@ -40,7 +40,7 @@ class Abandoned(Exception):
 
 def require_dask() -> None:
     if find_spec("distributed") is None:
-        raise InputError("compare needs dask.distributed; install it with: pip install 'eossim[sweep]'")
+        raise InputError("compare needs dask.distributed; install it with: pip install 'dask[distributed]'")
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def users_cluster(address: str) -> Iterator[Any]:
             raise ValueError("no port")
         client = dask_api.Client(address, set_as_default=False)
     except (ValueError, TypeError, NotImplementedError) as error:
-        raise InputError(f"cluster {shown(address)} is not an address such as tcp://10.0.0.5:8786: {error}") from None
+        raise InputError(f"cluster {shown(address)} is not an address such as tcp://HOST:8786: {error}") from None
     except OSError as error:
         raise ClusterLost(f"no reply from a dask scheduler at {address}; is it running? ({error})") from None
     # dask logs a lost connection with a long traceback, and ClusterLost says the same in a line.
