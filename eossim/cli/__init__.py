@@ -1,5 +1,6 @@
 """The `eossim` command. Each command imports what it needs when it runs, so that the light ones start quickly."""
 
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,8 @@ from eossim.cli import comparing, feeding, serving, simulating
 from eossim.cli.terminal import complain, warn
 from scheduler import __version__
 from scheduler.errors import InputError
+
+_OBJECTS_PER_COLLECTION = 50_000  # at Python's 700, start-up spends a tenth of its time collecting nothing
 
 app = typer.Typer(
     help="Simulate and schedule Earth-observation satellites. Try: eossim run quickstart --out out/quickstart",
@@ -41,6 +44,7 @@ def main() -> None:
     """Exits with 2 for bad input, 1 for a job that failed or a plan that is invalid, and 130 after Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *where, **more: warn(str(message))
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app()
     except InputError as error:
@@ -51,3 +55,5 @@ def main() -> None:
     except OSError as error:
         complain(str(error))
         sys.exit(1)
+    finally:
+        gc.freeze()  # or the interpreter takes numba apart, object by object, as it exits

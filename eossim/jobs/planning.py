@@ -12,13 +12,13 @@ from msgspec.structs import replace
 
 from eossim.evaluation.folder import event_log, prepare, write_folder
 from eossim.evaluation.hindsight import images_of, passes_of, whole_problem
-from eossim.history import Attempt, Fate, History, unreleased_fates
+from eossim.history import Fate, History, unreleased_fates
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
 from eossim.report import write_report
 from eossim.scenario import Scenario
-from eossim.simulation.onboard import Onboard
+from eossim.simulation.onboard import Onboard, Shot
 from scheduler.model.opportunity import Ints, Table
-from scheduler.model.problem import Problem, fits_budget
+from scheduler.model.problem import Problem, chain_slews, fits_budget
 from scheduler.model.schedule import new_schedule
 from scheduler.model.settings import Replanning
 from scheduler.model.validation import convert
@@ -62,7 +62,7 @@ def plan(
         bound = min(bound, upper_bound(problem))
     history.attempts = images_of(problem, solution.plan, fates)
     _judge(fates, passes, problem, solution.plan)
-    _fly(sky, history, history.attempts)
+    _fly(sky, history, problem, solution.plan)
     status = "interrupted" if effort.stop.is_set() else "complete"
     summary = summary_of(
         "plan", status, scenario, history, upper_bound=bound, solve_s=solve_s, opportunities=len(passes)
@@ -113,15 +113,13 @@ def _judge(fates: Sequence[Fate], passes: Table, problem: Problem, plan: Ints) -
             fate.state, fate.reason = "unplanned" if reason else "scheduled", reason
 
 
-def _fly(sky: Sky, history: History, images: Sequence[Attempt]) -> None:
+def _fly(sky: Sky, history: History, problem: Problem, plan: Ints) -> None:
     """Follow the plan through the satellites' ledgers, for levels and delivery times."""
     fleet = [Onboard(sky, sat) for sat in range(len(sky.spec.satellites))]
-    for image in images:
-        onboard, task = fleet[image.sat], history.fates[image.task].task
-        if onboard.bus.battery_wh is None:  # only the battery needs the slews worked out
-            onboard.memory.store(image.start_s, image.end_s, image.data_mb, task.id, task.priority)
-        else:
-            onboard.fly(onboard.aim(task, image.start_s, image.end_s, image.data_mb), is_taken=True)
+    chain_slews(rows := problem.opportunities.take(plan), problem.satellites)
+    for image, slew_s in zip(history.attempts, rows["entry_slew_s"].tolist(), strict=True):
+        shot = Shot(history.fates[image.task].task, image.start_s, image.end_s, image.data_mb, slew_s)
+        fleet[image.sat].fly(shot, is_taken=True)
     for onboard in fleet:
         onboard.memory.run(sky.spec.end_s)
         onboard.battery.run(sky.spec.end_s)

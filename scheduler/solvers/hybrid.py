@@ -6,6 +6,7 @@ Short cycles come first, so a good plan exists within milliseconds and the searc
 import dataclasses
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _LONGEST_CYCLE_WORK = 6000  # past this, starting afresh finds more than cooling
 _COLONY_SHARE = 0.02
 _PRICING_SHARE = 0.5
 _SETTLING_PASSES = 3
-_HEATS = (0.05, 0.05, 0.15, 0.3)
+_HEATS = (0.05, 0.05, 0.15, 0.3)  # small problems gain from the hotter ones, and large ones never recover
 
 
 def default_work(rows: int) -> float:
@@ -37,11 +38,14 @@ def solve_hybrid(problem: Problem, search: Search) -> Solution:
     if min(effort.work, effort.seconds) == math.inf:
         effort = effort.part(most_work=default_work(len(problem.opportunities)))
     hybrid = _Hybrid(problem, search)
-    work, cycle = float(_FIRST_CYCLE_WORK), 0
+    work, cycle, proven_heat = float(_FIRST_CYCLE_WORK), 0, _HEATS[0]
     with ThreadPoolExecutor(max(search.threads - 1, 1)) as pool:
         while True:
             is_last = _is_last(effort, work, len(problem.opportunities))
-            hybrid.run_cycle(cycle, effort.part(most_work=math.inf if is_last else work), pool)
+            heat, worth = proven_heat if is_last else _HEATS[cycle % len(_HEATS)], hybrid.colony.best.worth
+            hybrid.run_cycle(cycle, heat, effort.part(most_work=math.inf if is_last else work), pool)
+            if hybrid.colony.best.worth > worth:
+                proven_heat = heat
             effort.spent += work
             search.on_progress(hybrid.colony.best.worth)
             if is_last or effort.is_spent or hybrid.colony.best.worth >= hybrid.pricing.bound - 1e-9:
@@ -62,15 +66,15 @@ class _Hybrid:
         self.pricing = Pricing(problem, search.memory)
         self._by_worth = np.argsort(-problem.opportunities["worth"], kind="stable")
 
-    def run_cycle(self, cycle: int, effort: Effort, pool: ThreadPoolExecutor) -> None:
+    def run_cycle(self, cycle: int, heat: float, effort: Effort, pool: ThreadPoolExecutor) -> None:
         """This thread moves the prices and anneals from them, while any others anneal from the best plan so far."""
         if self._stages.colony:
             self.colony.run(ants := effort.part(_COLONY_SHARE if self._stages.prices or self._stages.annealing else 1))
             effort.spent += ants.spent
-        charges = self.pricing.charges()
+        charges, polish = self.pricing.charges(), partial(self._polish, heat, cycle)
         # Annealing costs more a sweep than pricing, so with half the work the threads end at about the same time.
         others = [
-            pool.submit(self._polish, self._from_best(), charges, effort.part(most_work=effort.work / 2), cycle, thread)
+            pool.submit(polish, thread, self._from_best(), charges, effort.part(most_work=effort.work / 2))
             for thread in range(1, self._search.threads)
         ]
         schedule = self._from_best()
@@ -81,7 +85,7 @@ class _Hybrid:
             charges, rounded = self.pricing.charges(), self._rounded(self.pricing.favourites())
             if cycle or rounded.worth > schedule.worth:  # later cycles need a fresh start more than a good one
                 schedule = rounded
-        found = [self._polish(schedule, charges, effort.part(), cycle, 0), *(other.result() for other in others)]
+        found = [polish(0, schedule, charges, effort.part()), *(other.result() for other in others)]
         for worth, row_of_task in found:
             self.colony.offer(worth, row_of_task)
         self.colony.end_iteration()
@@ -106,10 +110,12 @@ class _Hybrid:
         add_all(self._problem, schedule, self._by_worth)
         return schedule
 
-    def _polish(self, schedule: Schedule, charges: Floats, effort: Effort, cycle: int, thread: int) -> Found:
+    def _polish(
+        self, heat: float, cycle: int, thread: int, schedule: Schedule, charges: Floats, effort: Effort
+    ) -> Found:
         problem, generator = self._problem, new_generator(*self._search.seed, cycle, thread)
         if self._stages.annealing:
-            found = anneal(problem, schedule, charges, generator, effort, _HEATS[cycle % len(_HEATS)])
+            found = anneal(problem, schedule, charges, generator, effort, heat)
             reset(problem, schedule, found.row_of_task)
         for _ in range(_SETTLING_PASSES):
             if not settle(problem, schedule, problem.opportunities["worth"].copy(), generator):
