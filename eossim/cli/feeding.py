@@ -67,7 +67,7 @@ def status(
     server_key: ServerKey = None,
     timeout: Timeout = 10.0,
 ) -> None:
-    """Show some tasks, the plan, or with neither the scheduler's health."""
+    """Show tasks or the plan. With neither, show the scheduler's health."""
     with _client(connect, mission, key, server_key, timeout) as client:
         found: Any = client.status(ids) if ids else client.plan() if plan else client.health()
     if as_json:
@@ -96,7 +96,7 @@ def watch(
     server_key: ServerKey = None,
     timeout: Timeout = 30.0,
 ) -> None:
-    """Print a mission's events, in order and with no gap, until it ends or Ctrl-C."""
+    """Print a mission's events, in order and with no gap. It runs until the mission ends, or Ctrl-C."""
     with _client(connect, mission, key, server_key, timeout) as client:
         for event in islice(client.watch(after), count):
             if as_json:

@@ -31,7 +31,7 @@ def run(
     server_key: options.ServerKey = None,
     timeout: options.Timeout = 60.0,
 ) -> None:
-    """Simulate a scenario while its requests arrive, and score it against hindsight."""
+    """Simulate arriving requests, and score against hindsight."""
     from eossim.simulation.process import ANY_LOCAL_PORT, default_endpoint_if_free
 
     if bind and connect:
@@ -69,7 +69,7 @@ def plan(
     seed: Seed = None,
     overrides: Overrides = None,
 ) -> None:
-    """Make one plan with every task known, and bound how far it is from the best."""
+    """Make one plan with every task known, and bound the best."""
     loaded = scenario_from(scenario, seed, overrides)
     with _keeping_results(out), progress_bar() as on_progress:
         result = eossim.plan(loaded, out, algorithm=algorithm, seconds=seconds, work=work, on_progress=on_progress)

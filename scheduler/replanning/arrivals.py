@@ -14,10 +14,12 @@ _MOST_EXAMPLES = 2000
 _COUNT_BIN_S = 60.0
 _RATE_BIN_S = HOUR_S / 2
 _HALF_LIFE_S = 3 * HOUR_S
-_TREND_FADES_S = 12 * HOUR_S
+_TREND_FADES_S = 2 * DAY_S
 _PRESENT_FADES_S = 6 * HOUR_S  # once a whole day has been seen, the far future looks like its average
-_REBOUND = 0.7  # a stream that has slowed but not stopped is expected to keep this share of its average
-_EVIDENCE = 30  # arrivals at which a slope is half believed
+# A stream that has slowed but not stopped is expected to keep a share of its average: more if it has come back before.
+_REMNANT, _REBOUND = 0.3, 0.8
+_EVIDENCE = 10  # arrivals at which a slope is half believed
+_LULL_DEPTH = 3.0  # in square roots of a count, which chance moves by about a half
 _SILENT_GAPS = 2  # a silence this many times the longest gap so far suggests that the stream has stopped
 
 
@@ -76,10 +78,8 @@ class Arrivals(Struct):
         usual = _without_bursts(counts)
         level, slope = _trend(usual, width_s)
         ahead_s = at_s - now_s
-        rates = (
-            np.maximum(level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S), _REBOUND * usual.mean())
-            / width_s
-        )
+        trend = level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S)
+        rates = np.maximum(trend, usual.mean() * (_REBOUND if _has_rebounded(usual) else _REMNANT)) / width_s
         rates *= _still_running(np.sort(ages_s)) * counts.sum() / (counts.sum() + 2)  # the first few may be flukes
         if seen_s >= DAY_S:
             daily = usual[: round(DAY_S / width_s)].mean() / width_s
@@ -119,6 +119,15 @@ def _trend(counts: Floats, width_s: float) -> tuple[float, float]:
         slope *= max(0.0, 1 - 2 * scatter * float(leverage @ leverage) / max(slope**2, 1e-300))
     slope *= float(counts.sum() / (counts.sum() + _EVIDENCE))
     return mean - slope * centre_s, slope
+
+
+def _has_rebounded(counts: Floats) -> bool:
+    """Whether there has been a lull, deeper than chance would make, between two busier times."""
+    if len(counts) < 4:
+        return False
+    roots = np.sqrt(counts[1:] + counts[:-1])
+    rims = np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1])
+    return bool((rims - roots).max() > _LULL_DEPTH)
 
 
 def _still_running(ages_s: Floats) -> float:

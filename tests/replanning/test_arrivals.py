@@ -29,6 +29,14 @@ def test_rising_and_fading_streams_are_followed():
     assert 20 < after(range(160, 39, -15))[0] < 80
 
 
+def test_a_stream_that_dies_away_is_not_expected_back():
+    assert after([240, 160, 100, 60, 35, 20, 12, 8, 5, 3])[0] < 22
+
+
+def test_a_stream_that_has_come_back_before_is_expected_back():
+    assert after([150, 150, 8, 8, 8, 8] * 2)[0] > 35
+
+
 def test_a_stream_that_stops_is_given_up():
     assert after([80] * 6 + [0, 0])[0] < 1
 
