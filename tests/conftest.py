@@ -1,3 +1,5 @@
+import signal
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -12,3 +14,8 @@ def pytest_sessionstart(session):
         from scheduler.warmup import warm_up
 
         warm_up()
+
+
+# Under nohup or in the background these are ignored, and so they would be in the processes that tests send them to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)

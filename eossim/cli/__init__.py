@@ -43,6 +43,8 @@ def _options(
 def main() -> None:
     """Exits with 2 for bad input, 1 for a job that failed or a plan that is invalid, and 130 after Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     warnings.showwarning = lambda message, *where, **more: warn(str(message))
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:

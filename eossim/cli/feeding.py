@@ -13,6 +13,7 @@ from eossim.cli import options
 from eossim.cli.options import SecretKey, ServerKey, Timeout
 from eossim.cli.terminal import complain, say, show_table, warn
 from eossim.wording import number
+from scheduler.errors import InputError, did_you_mean
 from scheduler.service.wire import DEFAULT_ENDPOINT
 
 Connect = Annotated[str, typer.Option(metavar="ENDPOINT", envvar="EOSSIM_CONNECT", help="The scheduler.")]
@@ -70,6 +71,8 @@ def status(
     """Show tasks or the plan. With neither, show the scheduler's health."""
     with _client(connect, mission, key, server_key, timeout) as client:
         found: Any = client.status(ids) if ids else client.plan() if plan else client.health()
+    if not (ids or plan or mission == "default" or mission in found["missions"]):
+        raise InputError(f"no mission is named {mission!r}{did_you_mean(mission, found['missions'])}")
     if as_json:
         print(json.dumps(found))
     elif ids:

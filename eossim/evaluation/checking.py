@@ -34,6 +34,9 @@ class Verdict:
 def check_folder(scenario: Scenario, folder: Path) -> Verdict:
     sky, rows = Sky(scenario.mission), read_observations(folder / "observations.csv")
     tasks = {task.id: task for task in scenario.tasks} | _tasks_from_feeds(folder)
+    # A table's reader tidies the white space that an id from a feed may have.
+    untidy = {" ".join(task_id.split()): task_id for task_id in tasks}
+    rows = [r if r.task in tasks else r._replace(task=untidy.get(" ".join(r.task.split()), r.task)) for r in rows]
     faults, by_sat = [], defaultdict(list)
     for row in rows:
         if row.task not in tasks:
@@ -58,14 +61,12 @@ def check_folder(scenario: Scenario, folder: Path) -> Verdict:
 
 def _tasks_from_feeds(folder: Path) -> dict[str, Task]:
     """Tasks that joined a paced run are in no scenario, so the run's own list is all there is to go by."""
-    try:
-        rows = [row for row in read_csv(folder / "tasks.csv") if row.get("source") == "feed"]
-        fields = [{key: row[key] for key in Task.__struct_fields__ if row.get(key)} for row in rows]
-        return {task.id: task for task in msgspec.convert(fields, list[Task], strict=False)}
-    except UnicodeError:  # not a file of ours
+    if not (path := folder / "feeds.json").is_file():
         return {}
-    except msgspec.ValidationError as error:
-        raise InputError(f"{folder / 'tasks.csv'}: a task from a feed cannot be read: {error}") from None
+    try:
+        return {task.id: task for task in msgspec.json.decode(path.read_bytes(), type=list[Task])}
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"{path}: the tasks from feeds cannot be read: {error}") from None
 
 
 def _flight_faults(

@@ -31,7 +31,7 @@ _TASK_COLUMNS = (
     "sensor",
     "max_gsd_m",
 )
-_OPTIONAL_FILES = ("hindsight.csv", "contacts.csv", "attempts.csv", "report.html")
+_OPTIONAL_FILES = ("hindsight.csv", "contacts.csv", "attempts.csv", "feeds.json", "report.html")
 
 
 @contextmanager
@@ -140,6 +140,8 @@ def write_folder(
             for key, fate in history.fates.items()
         ),
     )
+    if from_feeds := [fate.task for fate in history.fates.values() if fate.source == "feed"]:
+        write_json(folder / "feeds.json", from_feeds)
     if summary["kind"] == "run":
         rows = ([*image(attempt), attempt.planned_mb, attempt.outcome, attempt.reason] for attempt in history.attempts)
         write_csv(folder / "attempts.csv", (*_IMAGE_COLUMNS, "planned_mb", "outcome", "reason"), rows)

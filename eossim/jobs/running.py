@@ -22,6 +22,7 @@ from scheduler.service.access import Keys
 from scheduler.service.client import Client, Unreachable
 from scheduler.solvers.registry import refuse_unsupported
 
+_LAST_CALL_S = 2.0  # for feeds to collect a paced run's last events
 _CHECKPOINT_S = 2.0
 _CHECKPOINT_COST = 0.03  # the share of the run's time that saving as it goes may take
 
@@ -66,6 +67,7 @@ def run(
                 _connected(connect, mission, keys, timeout_s, bool(speed)) if connect else _own(scenario, bind, mission)
             ) as client:
                 simulator.run(client, speed, lambda: on_ready(client.endpoint, client.mission), on_round)
+                time.sleep(_LAST_CALL_S if speed else 0)
             keeper.save_if_due()
             on_progress("Solving with hindsight", None)
             summary = keeper.save("complete", hindsight(scenario, sky, simulator.history))

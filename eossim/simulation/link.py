@@ -21,11 +21,11 @@ class Link:
         self, client: Client, spec: MissionSpec, now_s: Callable[[], float], on_event: Callable[[Message], None]
     ) -> None:
         self._client, self._epoch, self._now_s, self._on_event = client, Epoch(spec.start), now_s, on_event
-        self._last_event = 0
+        self._last_event, self._token = 0, uuid.uuid4().hex
         self._reports: list[tuple[float, Report]] = []
         self._hold_s = min(_HOLD_S, spec.replanning.telemetry_timeout_s)
         self.wake_s = 0.0  # when the scheduler next has something to do
-        client.request("open", spec=spec, clock="driven", token=uuid.uuid4().hex, replace=True)
+        client.request("open", spec=spec, clock="driven", token=self._token, replace=True)
 
     def tick(self) -> None:
         """Let the scheduler do what is due."""
@@ -58,7 +58,7 @@ class Link:
     def _request(self, op: str, at_s: float | None = None, **fields: Any) -> None:
         self._send_overdue_reports()
         moment = self._epoch.moment(self._now_s() if at_s is None else at_s)
-        reply = self._client.request(op, time=moment, after=self._last_event, **fields)
+        reply = self._client.request(op, time=moment, after=self._last_event, token=self._token, **fields)
         while True:
             for event in reply["events"]:
                 self._last_event = event["seq"]

@@ -33,7 +33,7 @@ class Simulator:
         for outage in scenario.disturbances.outages:
             self._outages[outage.satellite].append((seconds(outage.start), seconds(outage.end)))
         self._fleet = {
-            name: Spacecraft(self._env, sky, sat, weather, self._outages[name], self._downlink_report)
+            name: Spacecraft(self._env, sky, sat, weather, self._outages[name], self._downlink_report, self._catch_up)
             for name, sat in sky.sat_index.items()
         }
         onboards = [spacecraft.onboard for spacecraft in self._fleet.values()]
@@ -46,10 +46,11 @@ class Simulator:
         """With no `speed` it runs in lockstep: time stands still while the scheduler thinks."""
         env, end_s, began = self._env, self._sky.spec.end_s, None
         self._link = Link(client, self._scenario.mission, lambda: env.now, self._hear)
+        self._is_paced = bool(speed)
         on_open()
         env.process(self._release_requests())
         for name, outages in self._outages.items():
-            env.process(self._announce_outages(name, outages))
+            env.process(self._announce_outages(name, sorted(outages)))
         tick_s = _PACED_TICK_S * speed if speed else end_s
         while env.now < end_s - _SAME_TIME_S or env.peek() <= end_s + _SAME_TIME_S:
             due_s = min(self._link.wake_s, round(env.now + max(tick_s, 0.001), 3), end_s)
@@ -83,9 +84,14 @@ class Simulator:
                     fate.state, fate.reason = "rejected", "a feed had already used this id"
 
     def _announce_outages(self, satellite: str, outages: list[tuple[float, float]]) -> Process:
-        for from_s, to_s in sorted(outages):
+        for from_s, to_s in outages:
             yield until(self._env, from_s)
             self._link.announce_outage(satellite, from_s, to_s)
+
+    def _catch_up(self) -> None:
+        """A feed may have announced an outage since the last exchange, and so had an image withdrawn."""
+        if self._is_paced:
+            self._link.tick()
 
     def _downlink_report(self, attempt: Attempt, report: Report) -> None:
         self.history.attempts.append(attempt)
@@ -114,14 +120,22 @@ class Simulator:
             self.history.rounds.append(event)
         elif kind == "placement":
             self.history.placements.append(event)
+        elif kind == "outage":
+            self._learn_of_outage(event["satellite"], seconds(event["start"]), seconds(event["end"]))
         elif kind == "round_failed":
             raise InputError(f"the solver failed in round {event['round']}: {event['error']}")
+
+    def _learn_of_outage(self, satellite: str, from_s: float, to_s: float) -> None:
+        """One that a feed announces happens too. The scenario's own come back rounded to the millisecond."""
+        outages = self._outages[satellite]
+        if not any(known_from_s - 0.001 < from_s and to_s < known_to_s + 0.001 for known_from_s, known_to_s in outages):
+            outages.append((from_s, to_s))
 
     def _learn_of(self, task: Task, kind: str, known_s: float) -> None:
         """Tasks can also come from outside feeds, and be changed by them."""
         fate = self.history.fates.get(task.id)
         if fate is not None and kind == "updated":
-            fate.task = replace(task, release=task.release or fate.task.release)
+            fate.task, fate.source = replace(task, release=task.release or fate.task.release), "feed"
         elif fate is None or fate.task != task:
             release_s = max(known_s, self._sky.epoch.seconds(task.release) if task.release else 0.0)
             released = replace(task, release=self._sky.epoch.moment(release_s))

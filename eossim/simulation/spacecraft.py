@@ -36,15 +36,11 @@ class Spacecraft:
         weather: Weather,
         outages: Sequence[tuple[float, float]],
         send: Callable[[Attempt, Report], None],
+        catch_up: Callable[[], None] = lambda: None,
     ) -> None:
-        self._env, self._sky, self._sat, self._weather, self._outages, self._send = (
-            env,
-            sky,
-            sat,
-            weather,
-            outages,
-            send,
-        )
+        """`outages` may grow, up to the call of `catch_up` as an image ends."""
+        self._env, self._sky, self._sat, self._weather = env, sky, sat, weather
+        self._outages, self._send, self._catch_up = outages, send, catch_up
         self.onboard, self.commands = Onboard(sky, sat), simpy.Store(env)
         env.process(self._fly())
 
@@ -59,6 +55,7 @@ class Spacecraft:
             yield until(self._env, shot.start_s)  # slew
             shortage = self.onboard.memory.shortage(shot.start_s, data_mb)
             yield until(self._env, shot.end_s)  # image
+            self._catch_up()
             attempt = Attempt(task.id, self._sat, shot.start_s, shot.end_s, command.angle_deg, planned_mb, data_mb)
             self._execute(shot, shortage, attempt)
             self._report(attempt)

@@ -67,7 +67,7 @@ class Ledger(Struct):
         self.spend(period, was_taken - 1, data_mb - image.data_mb)
         for load in self.loads:
             if load.start == image.start:
-                load.imaging_s, load.data_mb, load.settled = was_taken * load.imaging_s, data_mb, True
+                load.imaging_s, load.data_mb, load.settled = was_taken * (image.end - image.start), data_mb, True
         return data_mb > image.data_mb
 
     def correct_levels(self, report: Report) -> bool:

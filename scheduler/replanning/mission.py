@@ -104,7 +104,7 @@ class Mission:
         known, refusals = self.tasks.find(task.id for task in tasks), []
         for task in tasks:
             old, refusal = known.get(task.id), None
-            if old is None or old.task != task:
+            if old is None or task not in (old.task, None if updating else old.first_version):
                 refusal = conflict(old, updating) or fault(task, self.sky, self.now_s)
                 if not refusal and not updating and len(self.tasks.open) >= limits.OPEN_TASKS:
                     refusal = f"the mission already has {limits.OPEN_TASKS:,} open tasks"
@@ -128,23 +128,32 @@ class Mission:
 
     def report(self, report: Report) -> str | None:
         record = self.tasks.find([report.task]).get(report.task)
-        image = record.image if record else None
-        if record is None or image is None or abs(image.start - self.sky.epoch.seconds(report.start)) > 0.0015:
+        image = record and (record.image or (record.withdrawn if report.outcome != "skipped" else None))
+        if not record or not image or abs(image.start - self.sky.epoch.seconds(report.start)) > 0.0015:
             return "no image of this task is frozen with that start; it may have been reported already"
-        if record.state == "scheduled" or not record.confirmed:
-            self._settle(record, image, report)
+        if record.state == "completed" and record.confirmed:
+            return None if report.outcome == "completed" else "this image was already reported as completed"
+        if image is record.withdrawn:
+            if record.state == "user_cancelled":
+                return "the task has been cancelled"
+            self._unplan(record)
+            record.image, record.withdrawn, record.failure = image, None, None
+            self._spend(image)
+            self.sats_to_refit.add(image.sat)
+        self._settle(record, image, report)
         return None
 
     def add_outage(self, satellite: str, from_s: float, to_s: float) -> None:
         sat = self.sat_named(satellite)
-        if (from_s, to_s) in self.ledgers[sat].outages:
+        if to_s <= self.now_s or (from_s, to_s) in self.ledgers[sat].outages:
             return
         self.ledgers[sat].outages.append((from_s, to_s))
-        self.emit("outage", satellite=satellite, start=self.sky.epoch.iso(from_s), end=self.sky.epoch.iso(to_s))
+        iso = self.sky.epoch.iso
+        self.emit("outage", satellite=satellite, start=iso(max(from_s, self.now_s)), end=iso(to_s))
         for record in list(self.tasks.frozen.values()):
             image = record.image
             if image and image.sat == sat and image.end > from_s and self.now_s <= image.start < to_s:
-                start = self.sky.epoch.moment(image.start)
+                start, record.withdrawn = self.sky.epoch.moment(image.start), image
                 self._settle(record, image, Report(task=record.id, start=start, outcome="skipped", reason="outage"))
         self.sats_to_refit.add(sat)
         self._ask_for_round("outage")
@@ -194,10 +203,10 @@ class Mission:
         if sats := self.sats_to_refit | set(offered["sat"].tolist()):
             self.sats_to_refit, standing = set(), self._still_waiting(self.plan.table(sats))
             self._refit(sats, standing, offered)
+            displaced = self._note_dropped(standing, "outbid" if len(offered) else "budget_spent")
         if len(offered):
             records = [self.tasks.waiting[serial] for serial in np.unique(offered["serial"]).tolist()]
-            displaced = [self.tasks.waiting[s] for s in standing["serial"].tolist() if s not in self.plan.sat_of]
-            for record in records + displaced:
+            for record in records:
                 record.reason = None if record.serial in self.plan.sat_of else "outbid"
             self.emit(
                 "placement",
@@ -296,6 +305,7 @@ class Mission:
         deadline_s = min(self.spec.end_s, self.sky.epoch.seconds(task.deadline) if task.deadline else math.inf)
         record = TaskRecord(task.id, "accepted", task, progress.serials, self.now_s, deadline_s)
         if replaced:
+            record.first_version = replaced.first_version or replaced.task
             self._unplan(replaced)
             self.tasks.withdraw(replaced)
         else:
@@ -331,6 +341,21 @@ class Mission:
         self.plan.refit(self.builder, self.ledgers, self.now_s, sats, standing, offered)
         self.changed_sats |= sats
 
+    def _note_dropped(self, standing: Table, reason: str) -> list[TaskRecord]:
+        """Give a reason to each task that has just lost its place in the plan."""
+        dropped = where(standing, np.array([s not in self.plan.sat_of for s in standing["serial"].tolist()], bool))
+        if not len(dropped):
+            return []
+        reachable = set(self.builder.commandable(dropped, self.ledgers, self.now_s)["serial"].tolist())
+        records = [self.tasks.waiting[serial] for serial in dropped["serial"].tolist()]
+        for record in records:
+            record.reason = reason if record.serial in reachable else "out_of_reach"
+            self.tasks.changed[record.id] = record
+        return records
+
+    def _spend(self, image: Image) -> None:
+        self.ledgers[image.sat].spend(period_of(self.spec.satellites[image.sat], image.start), 1, image.data_mb)
+
     def _unplan(self, record: TaskRecord) -> None:
         if record.serial in self.plan.sat_of:
             self.sats_to_refit.add(self.plan.sat_of[record.serial])
@@ -347,7 +372,7 @@ class Mission:
             record = self.tasks.waiting[int(row["serial"])]
             image = ledger.last_image = record.image = Image.of(row)
             ledger.loads.append(Load(image.start, image.end, image.slew_s, image.end - image.start, image.data_mb))
-            ledger.spend(period_of(self.spec.satellites[sat], image.start), 1, image.data_mb)
+            self._spend(image)
             self.changed_sats.add(sat)
             where_and_when = self.describe(sat, image.start, image.end, image.angle_deg)
             self._move(record, "scheduled", **where_and_when, data_mb=image.data_mb)
@@ -372,7 +397,7 @@ class Mission:
             self._move(record, "completed", **where_and_when, confirmed=record.confirmed)
             return
         record.image, record.failure = None, (report and report.reason) or outcome
-        if was_assumed:  # its opportunities have left the book
+        if not record.is_open:  # its opportunities have left the book
             record.serial, self.progress.serials = self.progress.serials, self.progress.serials + 1
             self.unbooked.append(record)
         self._move(record, "accepted", "image_failed", **where_and_when, reason=record.failure)

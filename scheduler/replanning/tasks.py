@@ -13,7 +13,7 @@ State = Literal["accepted", "rejected", "scheduled", "completed", "failed", "exp
 
 REASONS = {
     "awaiting_round": "no round has looked at it yet",
-    "no_pass": "no satellite that suits it passes over before its deadline",
+    "no_pass": "no satellite that suits it passes over between its lead time and its deadline",
     "beyond_horizon": "its first pass is beyond the planning horizon",
     "out_of_reach": "its passes come too soon to be commanded, or during an outage",
     "budget_spent": "the satellites that pass over have spent their budget",
@@ -33,6 +33,8 @@ class TaskRecord(Struct, gc=False, omit_defaults=True):
     image: Image | None = None  # frozen or taken
     failure: str | None = None  # why its last image failed
     confirmed: bool = True  # False when it is taken as completed for want of telemetry
+    withdrawn: Image | None = None  # by an outage, which the satellite may yet have flown through
+    first_version: Task | None = None  # if it has been updated
 
     @property
     def is_open(self) -> bool:

@@ -1,6 +1,6 @@
 """Answers about a mission, as plain data. Nothing here changes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scheduler.errors import InputError
 from scheduler.model import limits
 from scheduler.model.opportunity import Row, Table
 from scheduler.model.times import HOUR_S
+from scheduler.orbits.orbit import orbit_warnings
 from scheduler.replanning.book import all_opportunities
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.rounds import horizon_s
@@ -56,9 +57,15 @@ def _why_unjudged(mission: Mission, records: Sequence[TaskRecord]) -> dict[str, 
     np.minimum.at(first_s, table["serial"], table["start"])
     reasons = {}
     for record, start_s in zip(records, first_s, strict=True):
-        is_hopeless = start_s == np.inf and record.deadline_s <= latest_s
+        is_hopeless = start_s == np.inf and _last_chance_s(mission, record) <= latest_s
         reasons[record.id] = "no_pass" if is_hopeless else "awaiting_round" if start_s < until_s else "beyond_horizon"
     return reasons
+
+
+def _last_chance_s(mission: Mission, record: TaskRecord) -> float:
+    if record.task is None or record.task.windows is None:
+        return record.deadline_s
+    return min(record.deadline_s, max((mission.sky.epoch.seconds(w.end) for w in record.task.windows), default=0.0))
 
 
 def opportunities(mission: Mission, task_id: str, hours: float) -> list[dict[str, Any]]:
@@ -66,6 +73,7 @@ def opportunities(mission: Mission, task_id: str, hours: float) -> list[dict[str
     if record is None or record.task is None:
         raise InputError(f"no task with the id {task_id!r} has been accepted")
     table = _coming(mission, [record], mission.now_s + min(hours, limits.HORIZON_HOURS) * HOUR_S)
+    table = mission.builder.commandable(table, mission.ledgers, mission.now_s)
     return [_describe(mission, row) for row in table.take(np.argsort(table["start"], kind="stable")[:MOST_LISTED])]
 
 
@@ -82,6 +90,13 @@ def plan(mission: Mission, satellite: str | None) -> tuple[list[dict[str, Any]],
         if record := mission.tasks.waiting.get(int(row["serial"])):
             images.append({"task": record.id, **_describe(mission, row), "frozen": False})
     return sorted(images, key=lambda image: image["start"]), len(table) > MOST_LISTED
+
+
+def orbit_doubts(mission: Mission, satellites: Iterable[str]) -> list[str]:
+    """Warnings about some satellites' elements, from now to the horizon."""
+    now, span_s = mission.sky.epoch.moment(mission.now_s), horizon_s(mission.spec, mission.now_s) - mission.now_s
+    fleet = [mission.spec.satellites[mission.sat_named(name)] for name in satellites]
+    return [warning for satellite in fleet for warning in orbit_warnings(satellite, now, max(span_s, 0.0))]
 
 
 def overview(mission: Mission) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any
 import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 
 from scheduler.errors import InputError
 
-_KEY_CHARS = 40
+_KEY_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,18 @@ def present(socket: zmq.Socket[Any], keys: Keys) -> None:
     socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = keys.secret, keys.public, keys.peers[0]
 
 
+def _is_key(text: bytes) -> bool:
+    try:
+        return len(z85.decode(text)) == _KEY_BYTES
+    except (KeyError, ValueError, struct.error):
+        return False
+
+
 def _read_key(path: Path) -> tuple[bytes, bytes | None]:
     try:
         public, secret = zmq.auth.load_certificate(path)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not a key file made by `eossim keys`: {error}") from None
-    if len(public) != _KEY_CHARS or len(secret or public) != _KEY_CHARS:
+    if not (_is_key(public) and _is_key(secret or public)):
         raise InputError(f"{path} holds a damaged key")
     return public, secret

@@ -103,8 +103,9 @@ class Client:
     def opportunities(self, task_id: str, hours: float = 24.0) -> list[Message]:
         return list(self.request("opportunities", task=task_id, hours=hours)["opportunities"])
 
-    def set_tle(self, satellite: str, line1: str, line2: str) -> None:
-        self.request("elements", sets=[{"satellite": satellite, "tle": [line1, line2]}])
+    def set_tle(self, satellite: str, line1: str, line2: str) -> list[str]:
+        """Returns any warnings about the orbit."""
+        return list(self.request("elements", sets=[{"satellite": satellite, "tle": [line1, line2]}])["warnings"])
 
     def report_outage(self, satellite: str, start: datetime | None, end: datetime) -> None:
         self.request("outage", satellite=satellite, start=start, end=end)
@@ -117,9 +118,13 @@ class Client:
 
     def events(self, after: int = 0) -> Iterator[Message]:
         """The events so far that have a number above `after`."""
-        while events := self.request("events", after=after)["events"]:
-            yield from events
-            after = events[-1]["seq"]
+        while (reply := self.request("events", after=after))["events"]:
+            yield from reply["events"]
+            after = reply["events"][-1]["seq"]
+        if reply["last_event"] < after:
+            raise ServiceError(
+                "conflict", f"the mission's last event is {reply['last_event']}, not {after}; was it opened afresh?"
+            )
 
     def watch(self, after: int = 0, events_endpoint: str | None = None) -> Iterator[Message]:
         """Every event from a number on, in order and with no gap, as it happens.
@@ -211,5 +216,8 @@ def _pack(message: Message) -> bytes:
             return dict(value)
         return value.item() if hasattr(value, "item") else msgspec.to_builtins(value)  # NumPy numbers have `item`
 
-    packed: bytes = msgpack.packb(message, default=plain)
+    try:
+        packed: bytes = msgpack.packb(message, default=plain)
+    except (UnicodeError, OverflowError, TypeError) as error:
+        raise InputError(f"the request cannot be sent: {error}") from None
     return packed

@@ -28,6 +28,7 @@ from scheduler.solvers.search import Solver
 T = TypeVar("T")
 log = structlog.get_logger()
 
+_JUST_NOW_S = 60.0
 _LOGGED_EVENTS = frozenset({"round", "round_failed", "completed", "image_failed", "outage", "elements", "ended"})
 
 
@@ -44,6 +45,11 @@ def in_background(work: Callable[[], T], when_done: Callable[[], None]) -> "Futu
 
     threading.Thread(target=run, daemon=True).start()
     return future
+
+
+def wall_time_at_start(spec: MissionSpec) -> float:
+    """A mission that starts "now" keeps to UTC, however long it took to open. Any other starts as it opens."""
+    return spec.start.timestamp() if 0 <= time.time() - spec.start.timestamp() < _JUST_NOW_S else time.time()
 
 
 class Hosting(msgspec.Struct, frozen=True):
@@ -87,7 +93,7 @@ class Missions:
             parts = self.journal.parts(name)
             spec, hosting = stored_spec(parts), msgspec.msgpack.decode(parts["hosting"], type=Hosting)
             if default is not None and name == "default":
-                spec = _reconciled(spec, default)
+                spec = _reconciled(spec, hosting, default)
             try:
                 solver = find_solver(spec.replanning.algorithm, self._solvers)
             except InputError as error:
@@ -96,7 +102,7 @@ class Missions:
             self.hosted[name] = Hosted(restore(spec, parts, records, solver, archive, hosting.real_time_s()), hosting)
             log.info("mission_restored", mission=name, open_tasks=len(records))
         if default is not None and "default" not in self.hosted:
-            self.open("default", default, Hosting(time.time()))
+            self.open("default", default, Hosting(wall_time_at_start(default)))
 
     def get(self, name: str) -> Hosted:
         if name not in self.hosted:
@@ -193,17 +199,19 @@ def _has_changed(hosted: Hosted) -> bool:
     return bool(mission.events or mission.tasks.changed or mission.changed_sats or has_moved or not hosted.is_saved)
 
 
-def _reconciled(stored: MissionSpec, given: MissionSpec) -> MissionSpec:
+def _reconciled(stored: MissionSpec, hosting: Hosting, given: MissionSpec) -> MissionSpec:
     """Budgets, frozen images and times belong to the stored fleet, so only the replanning settings can change."""
 
     def fixed_part(spec: MissionSpec) -> object:
         buses = [replace(satellite, elements=stored.satellites[0].elements) for satellite in spec.satellites]
         return buses, spec.stations, spec.uplink, spec.hours
 
+    advice = "start with no scenario to carry it on, or use a new folder"
+    if hosting.opened_at is None:
+        raise InputError(f"the state folder holds a simulation's mission 'default', whose clock is driven; {advice}")
     if fixed_part(stored) != fixed_part(given):
         raise InputError(
-            "the state folder holds a mission with other satellites, stations or hours than this scenario;"
-            " start with no scenario to carry it on, or use a new folder"
+            f"the state folder holds a mission with other satellites, stations or hours than this scenario; {advice}"
         )
     refuse_unsupported(given)
     return replace(stored, replanning=given.replanning)

@@ -1,7 +1,7 @@
 """What each request does to a mission, and the fields of its reply."""
 
-import time
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from typing import Any
 
 import msgspec
@@ -9,13 +9,14 @@ import msgspec
 from scheduler.errors import InputError
 from scheduler.model import limits
 from scheduler.model.spec import Task
+from scheduler.model.times import HOUR_S
 from scheduler.model.validation import convert
 from scheduler.orbits.tle import parse_tle
 from scheduler.replanning import views
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.reports import Report
 from scheduler.service import requests
-from scheduler.service.missions import Hosting, Missions
+from scheduler.service.missions import Hosted, Hosting, Missions, wall_time_at_start
 from scheduler.service.wire import Message, ServiceError, unpack_trusted
 
 MOST_EVENTS = 2000  # in one reply
@@ -32,11 +33,7 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
     hosted = missions.get(request.mission)
     mission = hosted.mission
     if isinstance(request, requests.Timed) and request.time is not None:
-        if not hosted.is_driven:
-            raise InputError("time can be given only to a mission whose clock is driven; this one runs in real time")
-        if request.time.year > mission.spec.start.year + limits.MISSION_YEARS:
-            raise InputError(f"time is more than {limits.MISSION_YEARS} years after the mission's start")
-        mission.advance(round(mission.sky.epoch.seconds(request.time), 6))
+        _drive(hosted, request.time, request.token)
     match request:
         case requests.Submit():
             return _submit(mission, request.tasks)
@@ -52,8 +49,9 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
         case requests.Opportunities():
             return {"opportunities": views.opportunities(mission, request.task, request.hours)}
         case requests.NewElements():
-            sets = request.sets
-            mission.set_elements({one.satellite: one.elements or parse_tle(*one.tle or ("", "")) for one in sets})
+            sets = {one.satellite: one.elements or parse_tle(*one.tle or ("", "")) for one in request.sets}
+            mission.set_elements(sets)
+            return {"warnings": views.orbit_doubts(mission, sets)}
         case requests.Outage():
             seconds = mission.sky.epoch.seconds
             mission.add_outage(
@@ -82,15 +80,31 @@ def after_commit(missions: Missions, request: requests.Request) -> Message:
     }
 
 
+def _drive(hosted: Hosted, to: datetime, token: str | None) -> None:
+    """A clock cannot be put back, so a stranger's time or a mistyped year must not move it."""
+    mission, epoch = hosted.mission, hosted.mission.sky.epoch
+    if not hosted.is_driven:
+        raise InputError("time can be given only to a mission whose clock is driven; this one runs in real time")
+    if token != hosted.hosting.token:
+        cause = "another client has opened it since" if token else "only the client that opened it may give the time"
+        raise ServiceError("conflict", f"this is not the mission's token: {cause}")
+    if to.year > mission.spec.start.year + limits.MISSION_YEARS:
+        raise InputError(f"time is more than {limits.MISSION_YEARS} years after the mission's start")
+    if epoch.seconds(to) > mission.now_s + limits.CLOCK_STEP_HOURS * HOUR_S + 1:
+        raise InputError(f"time is over {limits.CLOCK_STEP_HOURS} h after the mission's, {epoch.iso(mission.now_s)}")
+    mission.advance(round(epoch.seconds(to), 6))
+
+
 def _open(missions: Missions, request: requests.Open) -> Message:
     if old := missions.hosted.get(request.mission):
-        if old.hosting.token == request.token and (request.token or old.mission.spec == request.spec):
+        is_alike = old.mission.spec == request.spec and old.is_driven == (request.clock == "driven")
+        may_replace = request.replace and old.is_driven
+        if old.hosting.token == request.token and (request.token or (is_alike and not may_replace)):
             return {}
-        if not (request.replace and old.is_driven):
+        if not may_replace:
             raise ServiceError("conflict", f"a mission named {request.mission!r} is already open")
-    missions.open(
-        request.mission, request.spec, Hosting(None if request.clock == "driven" else time.time(), request.token)
-    )
+    opened_at = None if request.clock == "driven" else wall_time_at_start(request.spec)
+    missions.open(request.mission, request.spec, Hosting(opened_at, request.token))
     return {}
 
 
@@ -109,7 +123,7 @@ def _update(mission: Mission, items: Sequence[Any]) -> Message:
     for task_id, item in zip(ids, items, strict=True):
         record = mission.tasks.find([task_id]).get(task_id) if task_id else None
         if record is None or record.task is None:
-            refusals.append("no task with this id has been accepted")
+            refusals.append("no task with this id has been accepted" if task_id else "id is missing, or is no id")
         else:
             merged = msgspec.to_builtins(record.task) | item
             refusals += _each([merged], Task, lambda tasks: mission.submit(tasks, updating=True))

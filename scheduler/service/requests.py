@@ -28,6 +28,7 @@ class Timed(Request, frozen=True, kw_only=True):
 
     time: datetime | None = None
     after: EventNumber | None = None
+    token: Name | None = None  # the one that opened the mission
 
     def __post_init__(self) -> None:
         settle_times(self, "time")
@@ -102,7 +103,7 @@ class Health(Request, frozen=True, kw_only=True):
 class Open(Request, frozen=True, kw_only=True):
     spec: MissionSpec
     clock: Literal["real", "driven"] = "real"
-    token: Name | None = None  # tells a repeated request from a new one
+    token: Name | None = None  # tells a repeated request from a new one, and who may drive the clock
     replace: bool = False
 
 
@@ -137,6 +138,8 @@ def parse(message: Message) -> Request:
         said = "is missing" if op is None else f"is {shown(op)}"
         hint = did_you_mean(op, OPERATIONS) if isinstance(op, str) else ""
         raise ServiceError("unknown_op", f"op {said}; it must be one of {', '.join(OPERATIONS)}{hint}")
+    if not isinstance(request_id := message.get("id"), str | int | None):
+        raise ServiceError("bad_request", f"id is {shown(request_id)}, but must be text or a whole number")
     for key in ("tasks", "reports"):
         if isinstance(batch := message.get(key), list) and len(batch) > limits.BATCH_TASKS:
             raise ServiceError("too_large", f"{len(batch):,} {key} in one batch; the limit is {limits.BATCH_TASKS:,}")

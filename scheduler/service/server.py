@@ -234,7 +234,10 @@ class Server:
             "durable": self._journal.is_durable,
             "events_endpoint": self.sockets.events_endpoint,
             "replies_dropped": self.sockets.replies_dropped,
-            "missions": {name: views.overview(hosted.mission) for name, hosted in self._missions.hosted.items()},
+            "missions": {
+                name: views.overview(hosted.mission) | {"clock": "driven" if hosted.is_driven else "real"}
+                for name, hosted in self._missions.hosted.items()
+            },
         }
 
 

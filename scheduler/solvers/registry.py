@@ -12,7 +12,7 @@ import numpy as np
 
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model.problem import Problem
-from scheduler.model.schedule import is_feasible, new_schedule
+from scheduler.model.schedule import add_all, is_feasible, new_schedule
 from scheduler.model.spec import MissionSpec
 from scheduler.solvers.aco import solve_aco
 from scheduler.solvers.exact import solve_exact
@@ -21,6 +21,8 @@ from scheduler.solvers.hybrid import solve_hybrid
 from scheduler.solvers.search import Search, Solution, Solver
 from scheduler.solvers.tabu import solve_tabu
 from scheduler.solvers.vfsa import solve_aco_vfsa
+
+_UNSEEN_WORTH = 1e-6  # searches see no gain in so little, but such a task may have room that is left over
 
 
 def solve_ha(problem: Problem, search: Search) -> Solution:
@@ -94,4 +96,7 @@ def solve(problem: Problem, search: Search, solver: Solver | None = None) -> Sol
         raise InputError(f"solver {search.settings.algorithm!r} returned a plan that cannot be flown")
     if problem.worth(plan) <= problem.worth(search.initial):
         plan = search.initial
+    if len(worthless := np.flatnonzero(np.abs(problem.opportunities["worth"]) < _UNSEEN_WORTH)):
+        add_all(problem, schedule := new_schedule(problem, plan), worthless)
+        plan = schedule.plan
     return Solution(plan, max(solution.bound, problem.worth(plan)), solution.memory)

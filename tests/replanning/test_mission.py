@@ -264,3 +264,41 @@ def test_a_saved_mission_comes_back_whole():
         stored_spec(parts), parts, [decode_record(encode(r)) for r in records], found.solver, lambda ids: {}, 850.0
     )
     assert planned(run_to(late, 851)) == ["frozen", "later"]
+    assert late.tasks.open["planned"].reason == "out_of_reach"
+
+
+def test_a_withdrawn_image_that_was_taken_after_all_is_not_taken_again():
+    found = run_to(mission(satellite(max_images=5), tasks=[task("a", 1000, 9000)]), 900)
+    found.add_outage("A", 950, 1100)
+    assert planned(run_to(found, 1005)) == ["a"] and found.ledgers[0].used[0][0] == 0
+    assert [report(found, "a", 1000, "completed") for _ in range(2)] == [None, None]
+    assert status(found, "a")["state"] == "completed" and planned(run_to(found, 2000)) == []
+    assert found.ledgers[0].used[0][0] == 1 and found.progress.value == 1
+    assert "already reported" in report(found, "a", 1000, "failed")
+
+
+def test_an_outage_hides_opportunities_and_one_that_is_over_is_no_news():
+    found = run_to(mission(tasks=[task("a", 1000, 9000)]), 100)
+    found.add_outage("A", 0, 50)
+    found.add_outage("A", 0, 2000)
+    assert [event["start"] for event in events(found, "outage")] == ["2026-04-27T00:01:40.000Z"]
+    assert [image["start"] for image in views.opportunities(found, "a", 24)] == ["2026-04-27T02:30:00.000Z"]
+
+
+def test_a_feed_may_send_its_list_again_after_an_update():
+    found = mission(tasks=[task("a", 1000)])
+    found.submit([task("a", 1000, priority=5)], updating=True)
+    assert submit(found, task("a", 1000)) == [None] and found.tasks.open["a"].task.priority == 5
+    assert found.submit([task("a", 1000)], updating=True) == [None] and found.tasks.open["a"].task.priority == 1
+
+
+@pytest.mark.parametrize("algorithm", BUILT_IN)
+def test_a_task_of_no_priority_takes_only_room_that_is_left_over(algorithm):
+    tasks = [task("idle", 1000, priority=0), task("clashing", 2001, priority=0)]
+    assert planned(mission(tasks=tasks[:1], algorithm=algorithm)) == ["idle"]
+    assert planned(mission(tasks=[*tasks, task("real", 2000)], algorithm=algorithm)) == ["idle", "real"]
+
+
+def test_a_task_with_no_usable_window_has_no_pass_even_without_a_deadline():
+    found = mission(tasks=[task("none"), task("too far", 1000, roll_deg=80.0)], hours=None)
+    assert [status(found, name)["reason"] for name in ("none", "too far")] == ["no_pass", "no_pass"]

@@ -30,6 +30,7 @@ class Service:
     def kill(self):
         self.process.kill()
         self.process.communicate()
+        self.process = None
 
     def client(self, **options):
         return eossim.Client(self.endpoint, **{"timeout_s": 60} | options)

@@ -48,3 +48,11 @@ def test_an_unlisted_key_can_neither_submit_nor_listen(fresh):
         eventually(lambda: client.submit([{"id": str(next(names)), "lat": 0, "lon": 0}]) and listeners[0].poll(100))
         assert not listeners[1].poll(300) and not listeners[2].poll(0)
         assert client.status(["intruder"]) == {}
+
+
+@pytest.mark.parametrize("key", ["~" * 40, "#" * 40, "short"])
+def test_a_damaged_key_is_refused_by_name(tmp_path, key):
+    _, secret = access.make_keys(tmp_path, "feed")
+    (damaged := tmp_path / "server.key").write_text(f'curve\n    public-key = "{key}"\n')
+    with pytest.raises(eossim.InputError, match=r"server\.key holds a damaged key"):
+        eossim.Keys.from_files(secret, [damaged])

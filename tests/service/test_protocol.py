@@ -55,6 +55,7 @@ BAD_MESSAGES = {
     "version": ({"v": 2, "op": "health"}, "bad_version", "is 2"),
     "op": ({"v": 1, "op": "sumbit"}, "unknown_op", "did you mean 'submit'"),
     "field": ({"v": 1, "op": "submit", "taks": []}, "bad_request", "did you mean 'tasks'"),
+    "id": (msgpack.packb({"v": 1, "op": "health", "id": 1.5}), "bad_request", "text or a whole number"),
     "type": ({"v": 1, "op": "submit", "tasks": "x"}, "bad_request", "expected a list"),
     "mission": ({"v": 1, "op": "plan", "mission": "defualt"}, "unknown_mission", "did you mean 'default'"),
     "satellite": ({"v": 1, "op": "plan", "satellite": "SAT-9"}, "bad_request", "no satellite is named"),
@@ -169,8 +170,12 @@ def test_new_element_sets_come_as_tle_lines(service):
         client.submit([place("north", lat=80.0)])
         before = client.opportunities("north")
         moved = Orbit(elements(mean_anomaly_deg=90.0), at(0))
-        client.set_tle("A", *export_tle(moved._model))
+        assert client.set_tle("A", *export_tle(moved._model)) == []
         assert client.opportunities("north")[0]["start"] != before[0]["start"]
+        mistyped = {"satellite": "A", "elements": elements(mean_motion_rev_day=1.46)}
+        assert "high orbit" in client.request("elements", sets=[mistyped])["warnings"][0]
+        with pytest.raises(eossim.InputError, match="cannot be sent"):
+            client.status(["\udcff"])
         client.request("delete")
 
 

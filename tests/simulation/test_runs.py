@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 import eossim
-from tests.builders import EOSSIM, at, command, eventually, free_endpoint, rows, scenario_file
+from tests.builders import EOSSIM, at, command, eventually, free_endpoint, rows, scenario_file, task
 from tests.shared import SHARED, needs_shared
 
 DISTURBED = """
@@ -128,6 +128,7 @@ def start_run(folder, *arguments):
     ("victim", "number", "status", "exit_status"),
     [
         ("terminal", signal.SIGINT, "interrupted", 130),
+        ("terminal", signal.SIGHUP, "interrupted", 130),
         ("scheduler", signal.SIGKILL, "failed", 1),
         ("simulator", signal.SIGKILL, "running", -signal.SIGKILL),
     ],
@@ -155,11 +156,26 @@ def test_a_feed_can_join_a_paced_run(tmp_path):
     with start_run(tmp_path, "--speed", "3000", "--bind", endpoint) as process, eossim.Client(endpoint) as client:
         assert endpoint in process.stdout.readline()
         client.submit({"id": f"=feed {lon}", "lat": 55, "lon": lon, "priority": 50} for lon in range(0, 360, 20))
+        client.submit([task(" own\rwindow ", 13_000, on="SAT-1", priority=99)])
+        assert any(event["type"] == "ended" for event in client.watch())
         process.communicate(timeout=120)
     assert process.returncode == 0
-    assert sum(row["source"] == "feed" for row in rows(tmp_path / "out/tasks.csv")) == 18
+    assert sum(row["source"] == "feed" for row in rows(tmp_path / "out/tasks.csv")) == 19
+    assert any(row["task"] == " own\rwindow " for row in rows(tmp_path / "out/observations.csv"))
     assert any(row["task"].startswith("'=feed") for row in rows(tmp_path / "out/observations.csv"))
     assert eossim.check(tmp_path / "scenario.toml", tmp_path / "out").faults == ()
+
+
+def test_an_outage_that_a_feed_announces_happens(tmp_path):
+    endpoint, settings = free_endpoint(), ("--set", "replanning.lead_s=3000", "--set", "scenario.hours=3")
+    with start_run(tmp_path, "--speed", "2000", "--bind", endpoint, *settings) as process:
+        assert endpoint in process.stdout.readline()
+        with eossim.Client(endpoint) as client:
+            frozen = next(event for event in client.watch() if event["type"] == "scheduled")
+            client.request("outage", satellite=frozen["satellite"], end=frozen["end"])
+        process.communicate(timeout=120)
+    first = next(row for row in rows(tmp_path / "out/attempts.csv") if row["task"] == frozen["task"])
+    assert (first["outcome"], first["reason"]) == ("skipped", "outage")
 
 
 PLUG_IN = """
