@@ -17,6 +17,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
         "Request to image": _spread(summary["response_s"]),
         "Request to delivery": _spread(summary["delivery_s"]),
         "Still on board": summary["undelivered"] and f"{summary['undelivered']:,} images",
+        "Batteries that ran flat": ", ".join(b["satellite"] for b in summary["budgets"] if b["lowest_charge_wh"] == 0),
     }
     if summary["kind"] == "run":
         churn = f"; {summary['churn']:.1%} of the plan changes in one" if summary["churn"] is not None else ""

@@ -11,6 +11,7 @@ import numpy as np
 
 from eossim.evaluation.folder import read_csv, read_summary
 from eossim.inputs import ObservationRow, read_observations
+from eossim.inputs.faults import counted, python_warning
 from eossim.scenario import Scenario
 from eossim.simulation.ledgers import Battery
 from eossim.simulation.onboard import SLACK_S, SLACK_WH, Onboard
@@ -64,9 +65,11 @@ def _tasks_from_feeds(folder: Path) -> dict[str, Task]:
     if not (path := folder / "feeds.json").is_file():
         return {}
     try:
-        return {task.id: task for task in msgspec.json.decode(path.read_bytes(), type=list[Task])}
+        tasks = msgspec.json.decode(path.read_bytes(), type=list[Task])
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"{path}: the tasks from feeds cannot be read: {error}") from None
+    python_warning(f"{path}: {counted(len(tasks), 'task')} from feeds cannot be checked against the scenario")
+    return {task.id: task for task in tasks}
 
 
 def _flight_faults(
@@ -78,8 +81,8 @@ def _flight_faults(
         data_mb = _volume_mb(
             row, task.duration_s * onboard.bus.data_rate_mb_s, scenario.disturbances.data_volume_spread
         )
+        shot = onboard.aim(task, seconds(row.start), seconds(row.end), data_mb)
         commanded_s = sky.next_uplink_s(sat, max(0.0, seconds(task.release))) if task.release else 0.0
-        shot = onboard.aim(task, seconds(row.start), seconds(row.end), data_mb, commanded_s if sky.spec.uplink else 0.0)
         if sky.spec.uplink and shot.start_s < commanded_s + sky.spec.replanning.lead_s - SLACK_S:
             shot.faults["late_command"] = "no contact after its release is early enough to command it"
         if shortage := onboard.memory.shortage(shot.start_s, data_mb):
@@ -111,6 +114,7 @@ def _contact_faults(sky: Sky, folder: Path) -> list[str]:
         try:
             station, sat = stations[row["station"]], sky.sat_index[row["satellite"]]
             span_s, antenna = (sky.epoch.seconds(row["start"]), sky.epoch.seconds(row["end"])), int(row["antenna"])
+            sent_mb = float(row.get("sent_mb") or 0)
         except (KeyError, ValueError) as error:
             faults.append(f"{place}: unknown or unreadable: {error}")
             continue
@@ -119,6 +123,8 @@ def _contact_faults(sky: Sky, folder: Path) -> list[str]:
         lowest_deg = np.degrees(np.arcsin(offsets @ zenith / np.linalg.norm(offsets, axis=1))).min()
         if not lowest_deg >= station.min_elevation_deg - 0.01 or not 1 <= antenna <= station.antennas:
             faults.append(f"{place}: the satellite is below the mask, or the station has no such antenna")
+        if not 0 <= sent_mb <= (span_s[1] - span_s[0]) * station.data_rate_mb_s + 0.01:
+            faults.append(f"{place}: it ends before it starts, or sends more than the station can take")
         in_use[f"satellite {row['satellite']!r}"].append(span_s)
         in_use[f"antenna {antenna} of {station.name!r}"].append(span_s)
     for user, spans in in_use.items():

@@ -57,8 +57,11 @@ def read_csv(path: Path) -> list[dict[str, str]]:
     """One of our own tables. A missing file has no rows."""
     if not path.is_file():
         return []
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return [{key: restore(text or "") for key, text in row.items() if key} for row in csv.DictReader(file)]
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return [{key: restore(text or "") for key, text in row.items() if key} for row in csv.DictReader(file)]
+    except (UnicodeError, csv.Error) as error:
+        raise InputError(f"{path} is not a CSV file in UTF-8: {error}") from None
 
 
 def write_json(path: Path, data: Any) -> None:

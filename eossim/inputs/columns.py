@@ -25,7 +25,7 @@ from scheduler.model.validation import convert, shown
 T = TypeVar("T")
 TextReader = Callable[[str, str], Table | None]
 
-_NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "—"}
+NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "—"}
 _SWAPPED = re.compile(r": lat is -?(9\d|1[0-7]\d)\.\d+, outside -90\.\.90$")
 
 
@@ -113,7 +113,7 @@ class Columns:
         for row, cell in enumerate(cells):
             cell = cell if isinstance(cell, numerals.Number) else cell.strip()
             try:
-                values.append(parse(cell) if cell and (is_text or cell.lower() not in _NO_VALUE) else None)
+                values.append(parse(cell) if cell and (is_text or cell.lower() not in NO_VALUE) else None)
             except InputError as error:
                 values.append(None)
                 readable = cell.encode(errors="replace").decode()

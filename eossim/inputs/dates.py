@@ -19,7 +19,7 @@ _DATES = tuple(
         r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?|[a-z]+)[-/.月] ?(?P<day>\d\d?)日?",
         r"(?P<year>\d{4})-(?P<ordinal>\d{3})",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)",
+        r"(?P<first>\d\d?)(?P<dot>\.) ?(?P<second>\d\d?)\. ?(?P<year>\d{4}|\d\d)",
         r"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/](?P<year>\d{4}|\d\d)",
         r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]+)[.,]?[-/ ]?(?P<year>\d{4}|\d\d)",
         r"(?P<month>[a-z]+)\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{4})",
@@ -42,7 +42,7 @@ def date_orders(cells: Iterable[str]) -> set[DateOrder]:
     """The orders that dates such as 27/04/2026 prove."""
     orders: set[DateOrder] = set()
     for cell in cells:
-        if match := re.match(r"\D{0,12}(\d\d?)[-/](\d\d?)[-/]\d", cell):
+        if match := re.match(r"\D{0,12}(\d\d?)[-/.](\d\d?)[-/.]\d", cell):
             if int(match[1]) > 12:
                 orders.add("dmy")
             elif int(match[2]) > 12:
@@ -62,7 +62,7 @@ def parse_time(cell: str, order: DateOrder | None = None) -> datetime:
         if _COUNT.fullmatch(text):
             if len(text) == 8 and text.isdigit():
                 return _from_parts({"year": text[:4], "month": text[4:6], "day": text[6:]}, order)
-            if len(text) == 14 and text.isdigit():
+            if len(text) in (12, 14) and text.isdigit() and text.startswith(("19", "20")):
                 return parse_time(f"{text[:8]}T{text[8:]}")
             return _from_count(text)
         for pattern in _DATES:
@@ -79,6 +79,8 @@ def join_date_and_clock(date: str, clock: str) -> str:
     """One time from two cells. A clock of bare digits is HHMM, from which a spreadsheet drops leading zeros."""
     if digits := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", clock):
         clock = digits[1].zfill(4)
+    elif any(pattern.match(clock.lower()) for pattern in _DATES if "dot" not in pattern.groupindex):
+        return clock  # it has a date of its own
     if is_serial(date):
         date = _from_count(date).date().isoformat()
     return f"{re.sub(r'[T ]00:00(:00)?Z?$', '', date)} {clock}".strip()
@@ -104,6 +106,7 @@ def _from_parts(parts: dict[str, str], order: DateOrder | None) -> datetime:
         return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=int(parts["ordinal"]) - 1)
     if "first" in parts:
         first, second = int(parts["first"]), int(parts["second"])
+        order = order or ("dmy" if "dot" in parts else None)
         if order is None and first != second and max(first, second) <= 12:
             raise InputError('which may have the day or the month first; set date_order = "dmy" or "mdy"')
         day_first = order == "dmy" if order else first > 12

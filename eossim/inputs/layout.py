@@ -10,17 +10,24 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from eossim.inputs.faults import some
-from eossim.inputs.text import fold
+from eossim.inputs.text import bits_apart, fold
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model.validation import shown
 
-SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0) | {"ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0}
+SECONDS = (
+    dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
+    | {"ms": 1e-3}
+    | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+)
 METRES = dict.fromkeys(("m", "metres", "meters"), 1.0) | {"cm": 0.01, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 DEGREES = dict.fromkeys(("deg", "degrees", "°", "dd"), 1.0) | dict.fromkeys(("rad", "radians"), 180 / math.pi)
 UTC_NAMES = dict.fromkeys(("utc", "utcg", "gmt", "z"), 1.0)
 
+_HEMISPHERES = dict.fromkeys(("n", "north", "e", "east"), 1) | dict.fromkeys(("s", "south", "w", "west"), -1)
 _REMARK = re.compile(r"optional|required|wgs|decimal|dms|iso|epsg|msl|yy|unix|\d")
-_NOT_UTC = re.compile(r"local|[-+]\d\d?(:\d\d)?$")
+_NOT_UTC = re.compile(r"local|(^|utc|gmt| ) ?[-+](?![0:.]+$)\d[\d:.]*$|\b[a-z]{1,2}[sde]t\b")  # also names such as CET
+_COORDINATE_PART = re.compile(r"ns|ew|(lat|lon)(g|itude|gitude)?(min|sec|hem|dir|ref|ns|ew)\w*")
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Column:
 
     def split_unit(self, heading: str) -> tuple[str, str]:
         """`Duration (min)` and `duration_min` are both (`duration`, `min`)."""
-        heading = unicodedata.normalize("NFKC", heading)
+        heading = unicodedata.normalize("NFKC", bits_apart(heading))
         if bracketed := re.fullmatch(r"(.+)[(\[](.*)[)\]]", heading, re.DOTALL):
             return self.split_unit(bracketed[1])[0], bracketed[2].strip().lower()
         *stem, last = re.split(r"[\s_/,.-]+|(?<=[a-z])(?=[A-Z])", heading.strip())
@@ -54,13 +61,21 @@ class Column:
             return 1.0
         if not (self.kind == "time" and _NOT_UTC.search(unit)):
             words = re.findall(r"[a-z]+|°", unit)
-            if unit in self.units or (words and all(word in self.units for word in words)):
-                return self.units.get(unit) or math.prod(self.units[word] for word in words)
-            if _REMARK.search(unit):
-                return next((self.units[word] for word in words if word in self.units), 1.0)
+            if unit in self.units:
+                return self.units[unit]
+            hemispheres = _HEMISPHERES if self.kind in ("lat", "lon") else {}
+            if _REMARK.search(unit) or (words and all(word in self.units or word in hemispheres for word in words)):
+                size = next((self.units[word] for word in words if word in self.units and word not in hemispheres), 1.0)
+                return -size if hemispheres and _counts_backward(unit) else size
         raise InputError(
             f"{self.name} is in {shown(unit)}; convert it to {next(iter(self.units))} and rename the column"
         )
+
+
+def _counts_backward(unit: str) -> bool:
+    """`degrees West` does, but `E/W` and `negative west` only remind the reader of the usual signs."""
+    signs = {_HEMISPHERES[word] for word in re.findall(r"[a-z]+", unit) if word in _HEMISPHERES}
+    return signs == {-1} and not re.search(r"neg|minus|-(?!\d)", unit)
 
 
 LAT = Column("lat", "lat", "lat latitude targetlat centerlat centrelat y", DEGREES | {"n": 1, "s": -1}, required=True)
@@ -130,11 +145,13 @@ class Layout:
         return faults
 
     def near_misses(self, header: Sequence[str]) -> list[str]:
-        """Warnings for ignored columns that look like a misspelling of one that is absent."""
+        """Warnings for ignored columns that look like a misspelling of an absent one, or part of a coordinate."""
         found = self.locate(header)
         used = {index for one in found.values() for index in one.indexes}
         unused = {fold(heading[:200]): heading for index, heading in enumerate(header) if index not in used}
-        warnings = []
+        parts = [shown(heading) for folded, heading in unused.items() if _COORDINATE_PART.fullmatch(folded)]
+        advice = "write each coordinate whole in one column, such as 23°33'00\"S"
+        warnings = [f"column {part} is ignored; {advice}" for part in parts if "lat" in found]
         for name, column in self.columns.items():
             if name not in found and name not in self.mapping and len(stem := column.spellings[0]) > 3:
                 close = get_close_matches(stem, unused, 1, 0.8) or [other for other in unused if stem in other]

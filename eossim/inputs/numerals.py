@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
+from eossim.inputs.text import bits_apart
 from scheduler.errors import InputError
 
 _SIGNS = str.maketrans("−–\u2010\u2011º˚\u2032’″”", "----°°''\"\"")
@@ -56,7 +57,7 @@ def parse_degrees(cell: str, hemispheres: str, scale: float = 1.0) -> float:
         degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts.groups("0")[1:])
         if minutes >= 60 or seconds > 60:
             raise InputError("but minutes and seconds go up to 60")
-        value = math.copysign(degrees + minutes / 60 + seconds / 3600, -1 if parts[1] == "-" else 1)
+        value = math.copysign(degrees + minutes / 60 + seconds / 3600, -scale if parts[1] == "-" else scale)
     else:
         value = parse_number(Number(body.replace(",", ".")), ".", {"°": scale, "deg": scale, "degrees": scale}, scale)
     if not before and not after:
@@ -71,7 +72,7 @@ def parse_degrees(cell: str, hemispheres: str, scale: float = 1.0) -> float:
 def _plain(cell: str) -> str:
     if len(cell) > _LONGEST:
         raise InputError("not a number")
-    return " ".join(unicodedata.normalize("NFKC", cell.translate(_SIGNS)).lower().split()).removeprefix("'")
+    return " ".join(unicodedata.normalize("NFKC", bits_apart(cell).translate(_SIGNS)).lower().split()).removeprefix("'")
 
 
 def _with_point(digits: str, decimal: str | None) -> str:

@@ -11,13 +11,13 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from eossim.inputs import limits
-from eossim.inputs.columns import Columns, read_table
+from eossim.inputs.columns import NO_VALUE, Columns, read_table
 from eossim.inputs.faults import Faults, Warn, counted, located, python_warning
 from eossim.inputs.keys import settle
 from eossim.inputs.layout import ALT, LAT, LON, METRES, SECONDS, UTC_NAMES, Column, Layout, index_of
 from eossim.inputs.numerals import Number
 from eossim.inputs.table import FileOptions, Table
-from eossim.inputs.text import fold, label
+from eossim.inputs.text import label
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits as model_limits
 from scheduler.model.spec import Altitude, Name, Positive, Spec, Task, settle_times
@@ -30,8 +30,15 @@ Lifetime = Annotated[float, Meta(gt=0, le=model_limits.SCENARIO_HOURS)]
 Prefix = Annotated[str, Meta(max_length=model_limits.ID_CHARS // 2)]
 
 _RELEASE = (
-    "release releasetime releasedate released arrival arrivaltime acqdate+acqtime date+time time datetime timestamp"
+    "releasedate+releasetime release releasetime releasedate released arrival arrivaltime acqdate+acqtime date+time"
+    " time datetime timestamp"
 )
+_EARLIEST = "earliest earlieststart notbefore windowstart startdate+starttime start starttime startdate startdatetime"
+_DEADLINE = (
+    "deadline+deadlinetime deadlinedate+deadlinetime deadline deadlinedate duedate+duetime due duetime duedate expires"
+    " expiry latest notafter windowend enddate+endtime end endtime enddate enddatetime stopdate+stoptime stop stoptime"
+)
+_ANY_SENSOR = {"any", *NO_VALUE}
 _COLUMNS = (
     Column("id", "text", "id taskid task requestid targetid orderid name targetname target"),
     LAT,
@@ -39,13 +46,8 @@ _COLUMNS = (
     Column("priority", "number", "priority weight prio profit reward value importance"),
     Column("duration_s", "number", "duration durations imagingtime imageduration dwell dur", SECONDS),
     Column("release", "time", _RELEASE, UTC_NAMES),
-    Column("earliest", "time", "earliest earlieststart notbefore windowstart start starttime startdate", UTC_NAMES),
-    Column(
-        "deadline",
-        "time",
-        "deadline due duetime duedate expires expiry latest notafter windowend end endtime enddate",
-        UTC_NAMES,
-    ),
+    Column("earliest", "time", _EARLIEST, UTC_NAMES),
+    Column("deadline", "time", _DEADLINE, UTC_NAMES),
     ALT,
     Column("sensor", "text", "sensor sensortype"),
     Column("max_gsd_m", "number", "maxgsd maxgsdm gsd resolution", METRES),
@@ -108,6 +110,8 @@ def read_task_file(source: str | Path, entry: TaskFile, start: datetime, warn: W
         if entry.priority_words and "priority" in columns.found:
             _translate(table, columns.found["priority"].indexes[0], entry.priority_words)
         values = columns.read()
+        if "sensor" in values:
+            values["sensor"] = [None if (one or "").lower() in _ANY_SENSOR else one for one in values["sensor"]]
         if "priority" in entry.columns:
             _raise_to_zero(values.get("priority", []), table, warn)
         shift = _replay_shift(values, table, start) if entry.replay else timedelta()
@@ -147,9 +151,9 @@ def _filter(columns: Columns, where: Mapping[str, Condition], faults: Faults, wa
 
 
 def _translate(table: Table, index: int, words: Mapping[str, float]) -> None:
-    numbers = {fold(word): Number(number) for word, number in words.items()}
+    numbers = {word.strip().casefold(): Number(number) for word, number in words.items()}
     for row in table.rows:
-        row[index] = numbers.get(fold(row[index]), row[index])
+        row[index] = numbers.get(row[index].strip().casefold(), row[index])
 
 
 def _raise_to_zero(priorities: list[float | None], table: Table, warn: Warn) -> None:

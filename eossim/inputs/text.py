@@ -110,6 +110,11 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+def bits_apart(text: str) -> str:
+    """Spell megabits and megabytes a second so that they still differ in lower case."""
+    return text.replace("Mb/s", "Mbps").replace("MBps", "MB/s")
+
+
 def _evident_encoding(data: bytes) -> str:
     head = data[:400]
     for codec, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):

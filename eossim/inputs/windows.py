@@ -68,6 +68,11 @@ class _Row(NamedTuple):
     span: _Span
 
 
+def _likeness(name: str) -> str:
+    """Case and punctuation are dropped, except that numbers stay apart: T1-12 is not T11-2."""
+    return " ".join(map(fold, re.split(r"(?<=\d)[\W_]+(?=\d)", name)))
+
+
 class _Directory(Generic[T]):
     """Finds a task or satellite under the name that another tool gave it."""
 
@@ -78,7 +83,7 @@ class _Directory(Generic[T]):
     def _folded(self) -> dict[str, list[T]]:
         folded = defaultdict(list)
         for name, member in {**self._aliases, **self.members}.items():
-            folded[fold(name)].append(member)
+            folded[_likeness(name)].append(member)
         return folded
 
     def find(self, name: str, renamed: Mapping[str, str]) -> T | None:
@@ -87,7 +92,7 @@ class _Directory(Generic[T]):
             part = renamed.get(part, part)
             if part in self.members:
                 return self.members[part]
-            if fold(part) and len(alike := self._folded.get(fold(part), [])) == 1:
+            if fold(part) and len(alike := self._folded.get(_likeness(part), [])) == 1:
                 return alike[0]
         return None
 

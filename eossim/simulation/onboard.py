@@ -53,9 +53,8 @@ class Onboard:
             shot.faults["late_command"] = "the command reaches the satellite after the slew should have begun"
         if self.bus.battery_wh is not None:
             self.battery.run(start_s - shot.slew_s)
-            if (
-                short_wh := self._powered(copy(self.battery), shot, True).shortfall_wh - self.battery.shortfall_wh
-            ) > SLACK_WH:
+            (idle := copy(self.battery)).run(end_s)
+            if (short_wh := self._powered(copy(self.battery), shot, True).shortfall_wh - idle.shortfall_wh) > SLACK_WH:
                 shot.faults["battery"] = f"the battery is {short_wh:.1f} Wh short"
         return shot
 
@@ -111,15 +110,21 @@ class Onboard:
             if abs(look @ velocity / (velocity @ velocity)) > _OFF_CENTRE_S:
                 shot.faults["not_centred"] = "is not centred on the closest approach"
             shot.pointing = math.copysign(off_nadir_deg, _cross(velocity, position) @ look)
-        elif (roll_deg := self._window_roll_deg(shot)) is not None:
+        elif windows := self._windows_around(shot):
+            is_too_wide, off_centre_s, _, roll_deg = min(
+                (abs(roll_deg) > self.bus.max_off_nadir_deg + SLACK_DEG, abs(centre_s - middle_s), place, roll_deg)
+                for place, (centre_s, roll_deg) in enumerate(windows)
+            )
             shot.pointing = roll_deg
-            if abs(roll_deg) > self.bus.max_off_nadir_deg + SLACK_DEG:
+            if is_too_wide:
                 shot.faults["out_of_view"] = f"its window needs a roll of {roll_deg:g}°"
+            elif off_centre_s > _OFF_CENTRE_S:
+                shot.faults["not_centred"] = "is not centred in its window"
         return abs(float(shot.pointing) - float(self._pointing or 0.0))
 
     def _track(self, shot: Shot) -> float:
         if shot.task.windows is not None:
-            self._window_roll_deg(shot)
+            self._windows_around(shot)
         if abs(math.remainder(shot.start_s, self.bus.start_step_s)) > 0.001:
             shot.faults["off_grid"] = f"does not start at a multiple of {self.bus.start_step_s:g} s"
         instants_s = np.array([shot.start_s, (shot.start_s + shot.end_s) / 2, shot.end_s])
@@ -128,14 +133,16 @@ class Onboard:
         shot.pointing = looks[-1]
         return off_nadir_deg[0] if self._pointing is None else _angle_deg(np.asarray(self._pointing), looks[0])
 
-    def _window_roll_deg(self, shot: Shot) -> float | None:
-        seconds = self._sky.epoch.seconds
+    def _windows_around(self, shot: Shot) -> list[tuple[float, float]]:
+        """The centre and roll of each given window that holds the image."""
+        seconds, found = self._sky.epoch.seconds, []
         for window in shot.task.windows or ():
             is_inside = seconds(window.start) - SLACK_S <= shot.start_s and shot.end_s <= seconds(window.end) + SLACK_S
             if is_inside and window.satellite == self.bus.name:
-                return window.roll_deg
-        shot.faults["out_of_view"] = "is in none of its windows"
-        return None
+                found.append(((seconds(window.start) + seconds(window.end)) / 2, window.roll_deg))
+        if not found:
+            shot.faults["out_of_view"] = "is in none of its windows"
+        return found
 
     def _sight(self, shot: Shot, instants_s: Floats) -> tuple[Floats, Floats, list[float]]:
         """States, Earth-fixed lines of sight and off-nadir angles."""

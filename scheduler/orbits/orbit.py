@@ -14,6 +14,7 @@ from scheduler.orbits import earth
 STALE_AFTER_DAYS = 14
 HIGH_ORBIT_REV_DAY = 6.4  # a period of 225 minutes, where SGP4 too draws the line
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
+_NUDGE_S = 0.5
 _DECAY_SCAN_S = 1200.0
 _DECAY_SCAN_MOST = 20_000
 
@@ -48,9 +49,11 @@ class Orbit:
         """Rows of position (km) and velocity (km/s). They are NaN for a high orbit, and from decay onward."""
         if self.is_high or not len(seconds):
             return np.full((len(seconds), 6), np.nan)
-        failed, position, velocity = self._propagate(seconds)
+        # SGP4's own velocity is not quite the rate of its position, which moves an eccentric orbit's closest approach.
+        failures, positions = self._propagate(np.concatenate([seconds - _NUDGE_S, seconds, seconds + _NUDGE_S]))
+        failed, (earlier, position, later) = failures.reshape(3, -1).any(axis=0), positions.reshape(3, -1, 3)
         sidereal = earth.sidereal_rad(self._start, seconds)
-        position, velocity = earth.earth_fixed(np.array([position, velocity]), sidereal)
+        position, velocity = earth.earth_fixed(np.array([position, (later - earlier) / (2 * _NUDGE_S)]), sidereal)
         velocity[:, 0] += earth.SPIN_RAD_S * position[:, 1]
         velocity[:, 1] -= earth.SPIN_RAD_S * position[:, 0]
         states = np.hstack([position, velocity])
@@ -73,14 +76,14 @@ class Orbit:
     def _first_failure_s(self, first_s: float, last_s: float) -> float:
         step_s = _DECAY_SCAN_S * max(1, math.ceil((last_s - first_s) / _DECAY_SCAN_S / _DECAY_SCAN_MOST))
         seconds = np.arange(math.floor(first_s / step_s), last_s / step_s) * step_s
-        failed, _, _ = self._propagate(seconds)
+        failed, _ = self._propagate(seconds)
         return float(seconds[failed][0]) if failed.any() else math.inf
 
-    def _propagate(self, seconds: Floats) -> tuple[np.typing.NDArray[np.bool_], Floats, Floats]:
+    def _propagate(self, seconds: Floats) -> tuple[np.typing.NDArray[np.bool_], Floats]:
         days, fraction = earth.days_since_j2000(self._start, seconds)
         whole = np.full(len(seconds), earth.J2000_JULIAN_DAY + days)
-        errors, position, velocity = self._model.sgp4_array(whole, fraction)
-        return (errors != 0) | ~np.isfinite(position).all(axis=1), position, velocity
+        errors, position, _ = self._model.sgp4_array(whole, fraction)
+        return (errors != 0) | ~np.isfinite(position).all(axis=1), position
 
 
 def orbit_warnings(satellite: Satellite, start: datetime, span_s: float) -> list[str]:

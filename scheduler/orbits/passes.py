@@ -62,9 +62,12 @@ def greatest_range_km(highest_km: float, off_nadir_rad: float) -> float:
 
 @subkernel
 def _off_nadir_rad(position: Vector, target: Row) -> float:
-    """π for a target below the horizon, which on the far side of the Earth would otherwise look close to nadir."""
+    """π for a target below the horizon, which on the far side of the Earth would otherwise look close to nadir.
+
+    Tools differ on whether the horizon is geodetic or geocentric, so the satellite must be above both.
+    """
     upward = minus(position, vector(target["site"]))
-    if not dot(upward, vector(target["zenith"])) > 0:
+    if not (dot(upward, vector(target["zenith"])) > 0 and dot(upward, vector(target["site"])) > 0):
         return math.pi
     sideways = cross(position, upward)
     return math.atan2(math.sqrt(dot(sideways, sideways)), dot(position, upward))

@@ -79,7 +79,8 @@ class Sky:
 
     def from_windows(self, task: Task, target: Table) -> Table:
         """The opportunities within a task's own windows. `target` is the task's one row."""
-        rows, agile = [], []
+        rows: dict[tuple[int, float], tuple[float, ...]] = {}
+        agile = []
         first_s, last_s = float(target["first_s"][0]), float(target["last_s"][0])
         for window in dict.fromkeys(task.windows or ()):
             sat = self.sat_index[window.satellite]
@@ -99,9 +100,12 @@ class Sky:
                 and end_s <= last_s
                 and self._is_lit(sat, target, (start_s + end_s) / 2)
             ):
-                rows.append((start_s, end_s, window.roll_deg, task.duration_s * satellite.data_rate_mb_s, sat))
+                row = (start_s, end_s, window.roll_deg, task.duration_s * satellite.data_rate_mb_s, sat)
+                rows.setdefault((sat, start_s), row)  # a command gives only the time, so that must settle the roll
         table = np.zeros(len(rows), OPPORTUNITY)
-        for name, values in zip(("start", "end", "angle_deg", "data_mb", "sat"), zip(*rows, strict=True), strict=False):
+        for name, values in zip(
+            ("start", "end", "angle_deg", "data_mb", "sat"), zip(*rows.values(), strict=True), strict=False
+        ):
             table[name] = values
         table["serial"], table["priority"], table["worth"] = target["serial"][0], task.priority, task.priority
         return joined([table, *agile]) if agile else table

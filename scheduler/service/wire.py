@@ -21,11 +21,11 @@ class ServiceError(InputError):
     """A refusal, with the `code` that stands in the error reply."""
 
     def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
+        super().__init__(code, message)  # pickle and SimPy both copy an error by its arguments
         self.code = code
 
-    def __reduce__(self) -> tuple[type, tuple[str, str]]:
-        return ServiceError, (self.code, str(self))
+    def __str__(self) -> str:
+        return str(self.args[1])
 
 
 def pack(message: Message) -> bytes:

@@ -13,7 +13,7 @@ import numpy as np
 from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
 from scheduler.model.problem import NONE, Problem, fits_budget
-from scheduler.solvers.paths import EMPTY, Paths, extend, new_paths, predecessor
+from scheduler.solvers.paths import EMPTY, Paths, crowding, extend, new_paths, predecessor
 from scheduler.solvers.prices import Tariff, charge, charges, inherit_prices, limits_of, new_tariff, set_rates
 from scheduler.solvers.search import Effort, Memory, recalled
 
@@ -61,6 +61,7 @@ class Pricing:
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
         possible = problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]
         self._bound = float(top_worth @ (np.bincount(possible, minlength=len(tasks)) > 0))
+        self._sweeps_per_step = crowding(problem)
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
 
     @property
@@ -92,7 +93,8 @@ class Pricing:
         typical_worth, steps = float(self._dual.tasks["top_worth"].mean()), 0
         self._dual.visits.fill(0)
         for progress, _ in effort.slices(len(self._problem.opportunities)):
-            step, due = first_step * (_LAST_STEP / first_step) ** progress, math.ceil(effort.spent) - steps
+            step = first_step * (_LAST_STEP / first_step) ** progress
+            due = math.ceil(effort.spent / self._sweeps_per_step) - steps
             freshness = (steps + 4) ** -0.5  # the latest subgradient's share of each direction
             self._bound = min(self._bound, _take_steps(self._problem, self._dual, due, step, freshness, typical_worth))
             steps += due

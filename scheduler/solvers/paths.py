@@ -16,6 +16,7 @@ from scheduler.model.problem import NONE, TOLERANCE, Problem, may_be_first
 
 # Lengths are whole numbers, whose maximum can be taken several at a time. A path of no profit has length EMPTY.
 EMPTY = 2**61
+_USUAL_PREDECESSORS = 250
 _SLACK_DEG = 1e-4  # lines of sight are stored in single precision
 
 
@@ -36,6 +37,16 @@ class Paths(NamedTuple):
 def new_paths(problem: Problem) -> Paths:
     size = np.max(problem.satellites["last"] - problem.satellites["first"])
     return Paths(*np.zeros((3, size), np.int64), *np.zeros((6, size)))
+
+
+def crowding(problem: Problem) -> float:
+    """How many times as long as a usual sweep the paths take. It passes 1 where slow slews span very many rows."""
+    pairs, starts_s = 0, problem.opportunities["start"]
+    for first, last, reach_s in problem.satellites[["first", "last", "reach_s"]].tolist():
+        if last - first > 2 * _USUAL_PREDECESSORS:
+            own_s = np.ascontiguousarray(starts_s[first:last])
+            pairs += int((np.arange(len(own_s)) - np.searchsorted(own_s, own_s - reach_s)).sum())
+    return max(1.0, pairs / max(len(starts_s), 1) / _USUAL_PREDECESSORS)
 
 
 @inline_kernel

@@ -52,3 +52,11 @@ def test_refusals(tmp_path, overrides, message):
 def test_a_real_network(tmp_path):
     stations = scenario_of(tmp_path, f"[[stations]]\nfile = '{SHARED / 'data/stations_ksat.geojson'}'").mission.stations
     assert (len(stations), stations[0]) == (36, Station(name="Prudhoe Bay", lat=70.2, lon=-148.47))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("(Mb/s)", "800"), ("Mb/s", "800"), ("(MBps)", "100"), ("(MB/s)", "100"), ("", "800 Mb/s")]
+)
+def test_megabits_are_not_megabytes(tmp_path, heading, cell):
+    write(tmp_path, f"lat,lon,Data rate {heading}\n1,2,{cell}\n", "sites.csv")
+    assert scenario_of(tmp_path, BODY).mission.stations[1].data_rate_mb_s == 100

@@ -144,3 +144,49 @@ def test_real_feeds_run_as_they_are(tmp_path, file, priority, count):
     assert len({task.id for task in tasks}) == count
     assert min(task.release for task in tasks) == START
     assert {task.alt_m for task in tasks} == {0}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "field", "expected"),
+    [
+        ("Longitude (°W)", "75°30'", "lon", -75.5),
+        ("Longitude (decimal degrees West)", "75.5", "lon", -75.5),
+        ("Longitude (degrees east)", "75.5", "lon", 75.5),
+        ("Longitude (E/W)", "-75.5", "lon", -75.5),
+        ("Longitude (decimal; negative west)", "-75.5", "lon", -75.5),
+        ("lon;duration_mins", "1;2", "duration_s", 120),
+        ("lon;sensor", "1;N/A", "sensor", None),
+        ("lon;deadline", "1;202604270930", "deadline", START + timedelta(hours=9.5)),
+        ("lon;deadline", "1;04.27.2026", "deadline", START),
+        ("lon;Deadline (UTC+0)", "1;2026-04-27", "deadline", START),
+        ("lon;Stop Time", "1;2026-04-27 09:30", "deadline", START + timedelta(hours=9.5)),
+        ("lon;deadline;deadline_time", "1;2026-04-27;09:30", "deadline", START + timedelta(hours=9.5)),
+        ("lon;start_date;start_time", "1;27.04.2026;09:30", "earliest", START + timedelta(hours=9.5)),
+        ("lon;start_date;start_time", "1;2026-04-27;2026-04-27T09:30Z", "earliest", START + timedelta(hours=9.5)),
+    ],
+)
+def test_what_a_heading_says_is_heeded(tmp_path, heading, cell, field, expected):
+    delimiter = "\t" if "(decimal;" in heading else ";"
+    (task,), _ = tasks_in(tmp_path, f"lat{delimiter}{heading}\n1{delimiter}{cell}\n")
+    assert getattr(task, field) == expected
+
+
+@pytest.mark.parametrize("zone", ["UTC+2", "UTC+0200", "UTC+5.5", "YYYY-MM-DD HH:MM CET", "local"])
+def test_a_heading_with_another_zone_is_refused(tmp_path, zone):
+    assert "convert it to utc" in refusal(tasks_in, tmp_path, f"lat,lon,Deadline ({zone})\n1,2,2026-04-27 09:00\n")
+
+
+def test_a_stated_date_order_holds_for_dotted_dates_too(tmp_path):
+    text = "lat,lon,deadline\n1,2,04.05.2026\n"
+    assert [tasks_in(tmp_path, text, **o)[0][0].deadline.month for o in ({}, {"date_order": "mdy"})] == [5, 4]
+
+
+def test_priority_words_may_differ_only_in_their_signs(tmp_path):
+    words = {"A+": 9, "A": 5, "A-": 3}
+    tasks, _ = tasks_in(tmp_path, "lat,lon,priority\n1,2,a+\n1,2,A\n1,2,A-\n", priority_words=words)
+    assert [task.priority for task in tasks] == [9, 5, 3]
+
+
+def test_parts_of_a_coordinate_are_not_ignored_silently(tmp_path):
+    warnings = tasks_in(tmp_path, "lat_deg,lat_min,NS,lon\n23,33,S,2\n")[1]
+    assert "'lat_min' is ignored" in warnings and "'NS' is ignored" in warnings

@@ -187,3 +187,10 @@ def test_a_real_report_is_read(tmp_path):
         "2018-09-06T08:59:57.312Z",
         "2018-09-06T09:12:09.717Z",
     )
+
+
+def test_a_name_whose_numbers_are_split_elsewhere_is_another_name(tmp_path):
+    write(tmp_path, "id,lat,lon\nT1-12,0,0", "numbered.csv")
+    row = ",EO 1,2026-04-27T01:00:00Z,2026-04-27T01:00:05Z,0"
+    assert scenario(tmp_path, f"{ROWS}t1_12{row}", "tasks.file=numbered.csv").tasks[0].windows
+    assert "T11-2" in refusal(scenario, tmp_path, f"{ROWS}T11-2{row}", "tasks.file=numbered.csv")

@@ -61,3 +61,12 @@ def test_a_scenario_does_not_adopt_a_mission_that_a_simulation_left(fresh):
     fresh.kill()
     done = command("serve", fresh.scenario, "--bind", free_endpoint(), "--state", fresh.folder / "state")
     assert done.returncode == 2 and "whose clock is driven" in done.stderr
+
+
+def test_a_run_whose_mission_is_taken_over_stops_and_says_so(service):
+    def take_over(endpoint, mission):
+        with service.client(mission=mission) as client:
+            client.request("open", spec=spec(), clock="driven", token="other", replace=True)
+
+    with pytest.raises(eossim.ServiceError, match=r"^this is not the mission's token"):
+        eossim.run(service.scenario, connect=service.endpoint, mission="contested", on_ready=take_over)
