@@ -29,8 +29,11 @@ _HEATS = (0.05, 0.05, 0.15, 0.3)  # small problems gain from the hotter ones, an
 
 
 def default_work(rows: int) -> float:
-    """About a second for thousands of opportunities, and no less than large tables need to converge."""
-    return min(max(2e7 / max(rows, 1), 400), 20_000)
+    """About a second for thousands of opportunities, and no less than large tables need to converge.
+
+    Millions of rows get fewer sweeps, since each is slower per row once the table is far beyond the processor's cache.
+    """
+    return min(max(2e7 / max(rows, 1), 400 if rows < 2e6 else 200), 20_000)
 
 
 def solve_hybrid(problem: Problem, search: Search) -> Solution:
