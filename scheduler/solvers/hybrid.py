@@ -25,7 +25,7 @@ _LONGEST_CYCLE_WORK = 6000  # past this, starting afresh finds more than cooling
 _COLONY_SHARE = 0.02
 _PRICING_SHARE = 0.5
 _SETTLING_PASSES = 3
-_HEATS = (0.05, 0.05, 0.15, 0.3)  # small problems gain from the hotter ones, and large ones never recover
+_HEATS = (0.05, 0.05, 0.15, 0.3)  # small problems gain from heat, but a large one needs its long last cycle cool
 
 
 def default_work(rows: int) -> float:
@@ -41,14 +41,12 @@ def solve_hybrid(problem: Problem, search: Search) -> Solution:
     if min(effort.work, effort.seconds) == math.inf:
         effort = effort.part(most_work=default_work(len(problem.opportunities)))
     hybrid = _Hybrid(problem, search)
-    work, cycle, proven_heat = float(_FIRST_CYCLE_WORK), 0, _HEATS[0]
+    work, cycle = float(_FIRST_CYCLE_WORK), 0
     with ThreadPoolExecutor(max(search.threads - 1, 1)) as pool:
         while True:
             is_last = _is_last(effort, work, len(problem.opportunities))
-            heat, worth = proven_heat if is_last else _HEATS[cycle % len(_HEATS)], hybrid.colony.best.worth
+            heat = _HEATS[0 if is_last else cycle % len(_HEATS)]
             hybrid.run_cycle(cycle, heat, effort.part(most_work=math.inf if is_last else work), pool)
-            if hybrid.colony.best.worth > worth:
-                proven_heat = heat
             effort.spent += work
             search.on_progress(hybrid.colony.best.worth)
             if is_last or effort.is_spent or hybrid.colony.best.worth >= hybrid.pricing.bound - 1e-9:
