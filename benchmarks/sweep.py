@@ -44,7 +44,7 @@ def time_sweep_s(workers: int, seeds: int, overrides: list[str]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=120, help="about how long the two sweeps take together")
+    parser.add_argument("--seconds", type=float, default=240, help="about how long the two sweeps take together")
     parser.add_argument("--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="change a scenario key")
     arguments = parser.parse_args()
     seeds = math.ceil(arguments.seconds * _SERIAL_SHARE / time_one_run_s(arguments.set) / _POLICIES)

@@ -19,9 +19,8 @@ T = TypeVar("T")
 MOST_WORKERS = 256
 
 _LOOPBACK = "127.0.0.1"
-_POLL_S = 0.02
+_POLL_S = 0.05
 _CENSUS_S = 1.0  # between counts of the workers, which may come and go
-_SENT_PER_THREAD = 2  # so that no worker waits for the client, and no cluster holds a whole sweep's scenarios
 _LOCAL_CONFIG = {
     # Even with no dashboard each process listens for HTTP, so give it nothing to serve.
     "distributed.scheduler.http.routes": [],
@@ -106,7 +105,8 @@ def perform_all(
             if time.monotonic() >= census_at:
                 threads, census_at = _count_threads(client), time.monotonic() + _CENSUS_S
                 on_census(threads)
-            while waiting and len(running) < _SENT_PER_THREAD * max(threads, 1):
+            # No more than one each, or a run could queue behind a long one while another worker idles.
+            while waiting and len(running) < max(threads, 1):
                 item = waiting.pop()
                 try:
                     running[_submit(client, work, pack(item))] = item
