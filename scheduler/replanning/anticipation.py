@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, ranges, where
-from scheduler.model.problem import Problem
+from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import MissionSpec
 from scheduler.model.times import DAY_S
 from scheduler.replanning.arrivals import Arrivals
@@ -42,6 +42,7 @@ class Outlook(NamedTuple):
     prices: Table = np.zeros(0, LIMIT)  # an average over recent draws
     latest: Table = np.zeros(0, LIMIT)
     due_s: float = 0.0
+    safe_priority: float = 0.0  # tasks below it would be crowded out if arrivals ran high
 
 
 def lookahead_s(spec: MissionSpec, now_s: float, horizon_s: float) -> float:
@@ -68,7 +69,7 @@ def anticipate(
     if now_s < outlook.due_s:
         return outlook
     edges_s = np.linspace(now_s, until_s, _FORECAST_SLICES + 1)
-    rates, typicality = arrivals.forecast(now_s, (edges_s[1:] + edges_s[:-1]) / 2)
+    rates, high_rates, typicality = arrivals.forecast(now_s, (edges_s[1:] + edges_s[:-1]) / 2)
     expected = np.append(0.0, np.cumsum(rates * np.diff(edges_s)))
     if expected[-1] < 1 or not arrivals.examples:
         return Outlook(outlook.examples)
@@ -85,9 +86,10 @@ def anticipate(
     _share_long_periods(problem, builder.sky.spec, now_s, until_s)
     pricing = Pricing(problem, Memory(limits=outlook.latest))
     pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(outlook.latest) else None)
-    return Outlook(
-        examples, _averaged(outlook, pricing.limits, now_s), pricing.limits, now_s + len(table) / _ROWS_PRICED_PER_S
-    )
+    prices = _averaged(outlook, _over_whole_periods(pricing.limits, problem, builder.sky.spec), now_s)
+    due_s = now_s + len(table) / _ROWS_PRICED_PER_S
+    demand = pricing.shares() * np.where(table["serial"] >= _IMAGINED_SERIALS, high_rates.sum() / rates.sum(), 1.0)
+    return Outlook(examples, prices, pricing.limits, due_s, _last_served(problem, demand))
 
 
 def _example_book(builder: ProblemBuilder, arrivals: Arrivals, book: Book, now_s: float) -> Book:
@@ -152,6 +154,28 @@ def _share_long_periods(problem: Problem, spec: MissionSpec, now_s: float, until
         if closes_s > until_s:
             budget["images"] *= (until_s - from_s) / (closes_s - from_s)
             budget["data_mb"] *= (until_s - from_s) / (closes_s - from_s)
+
+
+def _over_whole_periods(limits: Table, problem: Problem, spec: MissionSpec) -> Table:
+    """Limits span only the rows that were priced, but a new task's pass may come before or after them all."""
+    limits, table = limits.copy(), problem.opportunities
+    for first, last in problem.budgets[["first", "last"]].tolist():
+        sat, from_s, to_s = table["sat"][first], table["start"][first], table["start"][last - 1]
+        bus, own = spec.satellites[sat], limits["sat"] == sat
+        opens_s = period_of(bus, from_s) * bus.budget_period_s
+        limits["from_s"][own & (limits["from_s"] == from_s)] = opens_s
+        limits["to_s"][own & (limits["to_s"] == to_s)] = min(opens_s + bus.budget_period_s - 1e-3, spec.end_s)
+    return limits
+
+
+def _last_served(problem: Problem, demand: Floats) -> float:
+    """The priority at which the fleet's budgets run out, if each row asks for so many images."""
+    table, budgets = problem.opportunities, problem.budgets
+    rooms = np.minimum(budgets["images"], budgets["data_mb"] / max(table["data_mb"].mean(), TOLERANCE))
+    rows = np.flatnonzero((demand > 0) & np.isfinite(rooms)[table["budget"]])
+    rows = rows[np.argsort(-table["priority"][rows], kind="stable")]
+    served = np.searchsorted(np.cumsum(demand[rows]), rooms[np.isfinite(rooms)].sum())
+    return float(table["priority"][rows[served]]) if served < len(rows) else 0.0
 
 
 def _averaged(outlook: Outlook, limits: Table, now_s: float) -> Table:

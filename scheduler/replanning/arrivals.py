@@ -1,6 +1,7 @@
 """What the arrivals so far say about the arrivals to come."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -18,7 +19,8 @@ _TREND_FADES_S = 2 * DAY_S
 _PRESENT_FADES_S = 6 * HOUR_S  # once a whole day has been seen, the far future looks like its average
 # A stream that has slowed but not stopped is expected to keep a share of its average: more if it has come back before.
 _REMNANT, _REBOUND = 0.3, 0.8
-_EVIDENCE = 10  # arrivals at which a slope is half believed
+_USUAL_SLOPE_PER_S = 0.2 / HOUR_S  # as a share of the rate; a steeper one needs strong evidence
+_HIGH_ERRORS = 3.5  # standard errors of the slope, from the forecast to the high one
 _LULL_DEPTH = 3.0  # in square roots of a count, which chance moves by about a half
 _SILENT_GAPS = 2  # a silence this many times the longest gap so far suggests that the stream has stopped
 
@@ -27,6 +29,12 @@ class Example(Struct, frozen=True):
     serial: int
     known_s: float
     task: Task
+
+
+class Forecast(NamedTuple):
+    rates_per_s: Floats
+    high_rates_per_s: Floats  # about the most that the arrivals so far leave possible
+    typicality: Floats  # of each example
 
 
 class Arrivals(Struct):
@@ -64,11 +72,10 @@ class Arrivals(Struct):
         priorities = sorted(example.task.priority for example in self.examples)
         return priorities[int(0.9 * len(priorities))] if priorities else 0.0
 
-    def forecast(self, now_s: float, at_s: Floats) -> tuple[Floats, Floats]:
-        """The expected arrivals a second at some future times, and how typical each example is."""
+    def forecast(self, now_s: float, at_s: Floats) -> Forecast:
         seen_s = min(now_s - self.first_s - _COUNT_BIN_S, _MEMORY_S)
         if not self.counts or seen_s <= 0:
-            return np.zeros(len(at_s)), np.ones(len(self.examples))
+            return Forecast(np.zeros(len(at_s)), np.zeros(len(at_s)), np.ones(len(self.examples)))
         ages_s = np.maximum(now_s - (np.array(list(self.counts)) + 0.5) * _COUNT_BIN_S, 0)
         bins = math.ceil(seen_s / _RATE_BIN_S)
         width_s = max(seen_s / bins, _COUNT_BIN_S)
@@ -76,16 +83,16 @@ class Arrivals(Struct):
             np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins
         ).astype(float)
         usual = _without_bursts(counts)
-        level, slope = _trend(usual, width_s)
-        ahead_s = at_s - now_s
-        trend = level + slope * _TREND_FADES_S * -np.expm1(-ahead_s / _TREND_FADES_S)
+        mean, age_s, slope, error = _trend(usual, width_s)
+        ahead_s, slopes = at_s - now_s, np.array([[slope], [slope + _HIGH_ERRORS * error]])
+        trend = mean + slopes * (age_s - _TREND_FADES_S * np.expm1(-ahead_s / _TREND_FADES_S))
         rates = np.maximum(trend, usual.mean() * (_REBOUND if _has_rebounded(usual) else _REMNANT)) / width_s
         rates *= _still_running(np.sort(ages_s)) * counts.sum() / (counts.sum() + 2)  # the first few may be flukes
         if seen_s >= DAY_S:
             daily = usual[: round(DAY_S / width_s)].mean() / width_s
             rates = daily + (rates - daily) * np.exp(-ahead_s / _PRESENT_FADES_S)
         example_bins = np.array([(now_s - example.known_s) // width_s for example in self.examples], int)
-        return rates, np.append((usual + 1) / (counts + 1), 1.0)[np.minimum(example_bins, bins)]
+        return Forecast(rates[0], rates[1], np.append((usual + 1) / (counts + 1), 1.0)[np.minimum(example_bins, bins)])
 
 
 def _lot(serial: int) -> float:
@@ -101,24 +108,24 @@ def _without_bursts(counts: Floats) -> Floats:
     return np.minimum(counts, 1.3 * ordinary + 2 * math.sqrt(ordinary + 1))
 
 
-def _trend(counts: Floats, width_s: float) -> tuple[float, float]:
-    """The count a bin now, and its change a second.
+def _trend(counts: Floats, width_s: float) -> tuple[float, float, float, float]:
+    """The recent count a bin, its mean age, its change a second, and the standard error of that change.
 
-    A fall that chance could explain is ignored, but not such a rise: budget that was kept can still be spent later.
+    The slope is drawn toward zero as far as chance could explain it.
     """
     times_s = -(np.arange(len(counts)) + 0.5) * width_s
     weights = 0.5 ** (-times_s / _HALF_LIFE_S)
     weights /= weights.sum()
     mean, centre_s = float(weights @ counts), float(weights @ times_s)
-    if len(counts) < 2:
-        return mean, 0.0
+    usual_slope = _USUAL_SLOPE_PER_S * mean
+    if len(counts) < 2 or not mean:
+        return mean, -centre_s, 0.0, usual_slope
     leverage = weights * (times_s - centre_s) / (weights @ (times_s - centre_s) ** 2)
     slope = float(leverage @ counts)
     scatter = max(mean, float(weights @ (counts - mean - slope * (times_s - centre_s)) ** 2))
-    if slope < 0:
-        slope *= max(0.0, 1 - 2 * scatter * float(leverage @ leverage) / max(slope**2, 1e-300))
-    slope *= float(counts.sum() / (counts.sum() + _EVIDENCE))
-    return mean - slope * centre_s, slope
+    variance = scatter * float(leverage @ leverage)
+    belief = usual_slope**2 / (usual_slope**2 + variance)
+    return mean, -centre_s, belief * slope, math.sqrt(belief * variance)
 
 
 def _has_rebounded(counts: Floats) -> bool:

@@ -231,6 +231,7 @@ class Mission:
             progress.rounds + 1,
             now_s,
             progress.trigger,
+            self.urgent_priority,
             self.builder,
             self.solver,
             [ledger.copy() for ledger in self.ledgers],

@@ -24,6 +24,8 @@ from scheduler.solvers.search import Effort, Memory, Search, Solver, recalled
 # Shares of a task's priority. They are small, so that they settle only near ties.
 _DELAY_COST_PER_DAY = 0.02
 _CHANGE_COST = 2e-4
+# Waiting this long for news of the arrivals is worth this share of a task's shortfall from the safe priority.
+_NEWS_S, _NEWS_WORTH = 3 * HOUR_S, 0.5
 
 # Why a task that has a pass is not planned. Of its opportunities, the one that comes latest in this list speaks for it.
 VERDICTS = ("out_of_reach", "budget_spent", "held_back", "outbid", None)  # the last is for a planned task
@@ -61,11 +63,22 @@ def set_worth(table: Table, prices: Table, now_s: float) -> None:
     table["worth"] = np.where(profit < 0, profit, np.maximum(profit - delay_cost, profit / 2))
 
 
+def defer_doubtful(table: Table, safe_priority: float) -> None:
+    """A task that may yet be crowded out prefers its last window, by when more will be known."""
+    rows = np.flatnonzero((table["priority"] < safe_priority) & (table["worth"] > 0))
+    serials, task = np.unique(table["serial"][rows], return_inverse=True)
+    start_s, last_s, worth = table["start"][rows], np.zeros(len(serials)), table["worth"][rows]
+    np.maximum.at(last_s, task, start_s)
+    haste = _NEWS_WORTH * (safe_priority - table["priority"][rows]) * -np.expm1((start_s - last_s[task]) / _NEWS_S)
+    table["worth"][rows] = worth / (1 + haste / worth)  # less by about the haste, but still worth planning
+
+
 @dataclass(frozen=True)
 class Round:
     number: int
     now_s: float
     trigger: str
+    urgent_priority: float
     builder: ProblemBuilder
     solver: Solver
     ledgers: Sequence[Ledger]
@@ -98,6 +111,7 @@ class Round:
             )
         table = where(table, table["start"] < until_s)
         set_worth(table, outlook.prices, now_s)
+        defer_doubtful(table, min(outlook.safe_priority, self.urgent_priority))
         affordable = fits_budget(table, builder.budgets(table, self.ledgers))
         worthwhile = affordable & (table["worth"] >= 0)
         problem = builder.build(where(table, worthwhile), self.ledgers, now_s, until_s)

@@ -61,6 +61,7 @@ class Pricing:
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
         possible = problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]
         self._bound = float(top_worth @ (np.bincount(possible, minlength=len(tasks)) > 0))
+        self._all_visits = 0.0
         self._sweeps_per_step = crowding(problem)
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
 
@@ -87,17 +88,22 @@ class Pricing:
         rows = np.flatnonzero(self._dual.visits)
         return rows[np.argsort(-self._dual.visits[rows], kind="stable")]
 
+    def shares(self) -> Floats:
+        """For how much of the last descent each row was on a path: a fractional plan."""
+        return self._dual.visits / (self._all_visits or 1.0)
+
     def descend(self, effort: Effort, first_step: float | None = None) -> None:
         """Spend an effort on steps whose length falls geometrically."""
         first_step, self._first_step = first_step or self._first_step, WARM_STEP
         typical_worth, steps = float(self._dual.tasks["top_worth"].mean()), 0
         self._dual.visits.fill(0)
+        self._all_visits = 0.0
         for progress, _ in effort.slices(len(self._problem.opportunities)):
             step = first_step * (_LAST_STEP / first_step) ** progress
             due = math.ceil(effort.spent / self._sweeps_per_step) - steps
             freshness = (steps + 4) ** -0.5  # the latest subgradient's share of each direction
             self._bound = min(self._bound, _take_steps(self._problem, self._dual, due, step, freshness, typical_worth))
-            steps += due
+            steps, self._all_visits = steps + due, self._all_visits + due / step
 
 
 def upper_bound(problem: Problem, steps: int = 500) -> float:

@@ -15,7 +15,7 @@ def after(rates_per_h, backlog=0):
         arrivals.note(serial, hour * 3600, task("x"))
     now_s = len(rates_per_h) * 3600.0
     arrivals.forget_before(now_s)
-    rates, weights = arrivals.forecast(now_s, np.array([now_s + 3 * 3600]))
+    rates, _, weights = arrivals.forecast(now_s, np.array([now_s + 3 * 3600]))
     return rates[0] * 3600, weights, arrivals
 
 
@@ -27,6 +27,18 @@ def test_a_steady_stream_goes_on_and_a_backlog_is_no_stream():
 def test_rising_and_fading_streams_are_followed():
     assert after(range(20, 121, 20))[0] > 130
     assert 20 < after(range(160, 39, -15))[0] < 80
+
+
+def test_chance_in_a_thin_stream_is_not_taken_for_a_steep_trend():
+    assert after([4, 9])[0] < 15
+
+
+def test_the_high_forecast_closes_in_as_evidence_grows():
+    def spread(hours):
+        forecast = after([60] * hours)[2].forecast(hours * 3600.0, np.array([(hours + 3) * 3600.0]))
+        return forecast.high_rates_per_s[0] / forecast.rates_per_s[0]
+
+    assert spread(1) > 2 > 1.5 > spread(12) > 1
 
 
 def test_a_stream_that_dies_away_is_not_expected_back():
