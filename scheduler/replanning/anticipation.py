@@ -32,6 +32,7 @@ _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
 _ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are priced less often
 _FRESHNESS = 0.5  # the weight of the latest draw in the prices
+_AT_RISK_FROM = 0.55  # of the budgets spoken for; with less, slews would limit a rise before the budgets did
 _CAUTION = 0.96  # a task worth just its price is taken: it is certain, and the imagined one is not
 
 
@@ -88,8 +89,8 @@ def anticipate(
     pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(outlook.latest) else None)
     prices = _averaged(outlook, _over_whole_periods(pricing.limits, problem, builder.sky.spec), now_s)
     due_s = now_s + len(table) / _ROWS_PRICED_PER_S
-    demand = pricing.shares() * np.where(table["serial"] >= _IMAGINED_SERIALS, high_rates.sum() / rates.sum(), 1.0)
-    return Outlook(examples, prices, pricing.limits, due_s, _last_served(problem, demand))
+    safe_priority = _safe_priority(problem, pricing.shares(), high_rates.sum() / rates.sum())
+    return Outlook(examples, prices, pricing.limits, due_s, safe_priority)
 
 
 def _example_book(builder: ProblemBuilder, arrivals: Arrivals, book: Book, now_s: float) -> Book:
@@ -168,14 +169,17 @@ def _over_whole_periods(limits: Table, problem: Problem, spec: MissionSpec) -> T
     return limits
 
 
-def _last_served(problem: Problem, demand: Floats) -> float:
-    """The priority at which the fleet's budgets run out, if each row asks for so many images."""
+def _safe_priority(problem: Problem, shares: Floats, growth: float) -> float:
+    """The priority at which the fleet's budgets run out, if a fractional plan's imagined part grows by a factor."""
     table, budgets = problem.opportunities, problem.budgets
     rooms = np.minimum(budgets["images"], budgets["data_mb"] / max(table["data_mb"].mean(), TOLERANCE))
-    rows = np.flatnonzero((demand > 0) & np.isfinite(rooms)[table["budget"]])
+    room = rooms[np.isfinite(rooms)].sum()
+    rows = np.flatnonzero((shares > 0) & np.isfinite(rooms)[table["budget"]])
     rows = rows[np.argsort(-table["priority"][rows], kind="stable")]
-    served = np.searchsorted(np.cumsum(demand[rows]), rooms[np.isfinite(rooms)].sum())
-    return float(table["priority"][rows[served]]) if served < len(rows) else 0.0
+    demand = shares[rows] * np.where(table["serial"][rows] < _IMAGINED_SERIALS, 1, growth)
+    served = np.searchsorted(np.cumsum(demand), room)
+    is_at_risk = served < len(rows) and shares[rows].sum() >= _AT_RISK_FROM * room
+    return float(table["priority"][rows[served]]) if is_at_risk else 0.0
 
 
 def _averaged(outlook: Outlook, limits: Table, now_s: float) -> Table:

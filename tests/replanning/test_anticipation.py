@@ -19,7 +19,7 @@ def test_a_task_that_may_be_crowded_out_waits_for_its_last_window():
     assert planned_times() == ["11:00", "01:31"]
 
 
-@pytest.mark.parametrize("change", [{"max_images": 100_000}, {"anticipate": False}, {"urgent_priority": 2.0}])
+@pytest.mark.parametrize("change", [{"max_images": 400}, {"anticipate": False}, {"urgent_priority": 2.0}])
 def test_nothing_waits_that_has_ample_budget_no_anticipation_or_urgency(change):
     assert planned_times(**change) == ["01:30", "01:31"]
 
