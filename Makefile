@@ -2,15 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo dev test lint
 
 demo: $(VENV)/has-sweep
 	$(BIN)/eossim run quickstart --out out/quickstart
 
-test: $(VENV)/has-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+dev: $(VENV)/has-dev
 
-lint: $(VENV)/has-dev
+# Tests spend much of their time waiting for processes, so three workers suit two cores.
+test: dev
+	$(BIN)/pytest -q -n 3 --dist loadfile
+
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
