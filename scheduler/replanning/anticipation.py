@@ -1,7 +1,7 @@
 """Holds budget back for requests that have not arrived yet.
 
 Imagined requests are drawn from the arrivals so far and priced together with the real ones. All that leaves this
-module is a price on each budget and store, so no imagined request can reach a plan.
+module is a price on each budget and store, and one priority, so no imagined request can reach a plan.
 """
 
 import math
