@@ -47,10 +47,10 @@ def feed(client: eossim.Client, seed: int, stop: threading.Event) -> list[str]:
     return acknowledged
 
 
-def survive_crashes(folder: Path, kills: int, seed: int) -> Outcome:
+def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outcome:
     """Each kill comes at a random simulated time, two hours apart on average."""
     scenario = eossim.load_scenario("quickstart", seed=seed, overrides=_OVERRIDES | {"scenario.hours": 2 * kills})
-    endpoint, generator, stop, reached_h = free_endpoint(), random.Random(seed), threading.Event(), 0.0
+    generator, stop, reached_h = random.Random(seed), threading.Event(), 0.0
 
     def note(stage: str, done: float | None) -> None:
         nonlocal reached_h
@@ -87,7 +87,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=100)
     kills = parser.parse_args().kills
     with tempfile.TemporaryDirectory() as folder:
-        outcome = survive_crashes(Path(folder), kills, seed=0)
+        outcome = survive_crashes(Path(folder), free_endpoint(), kills, seed=0)
     print(*outcome.faults[:20], sep="\n")
     figure = f"{outcome.acknowledged:,} tasks, {outcome.imaged:,} images, {len(outcome.faults)} faults"
     report(f"{kills} kills", figure, "none lost, imaged twice or overdrawn", not outcome.faults)

@@ -1,17 +1,21 @@
 """Small missions, scenarios and processes for tests, all made from generated data."""
 
 import csv
+import os
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import cycle, islice
 
 from scheduler.model.settings import Replanning
 from scheduler.model.spec import Elements, MissionSpec, Satellite, Task, Window
 
 START = datetime(2026, 4, 27, tzinfo=UTC)
 EOSSIM = [sys.executable, "-m", "eossim"]
+_PORT_OFFSETS = cycle(range(100))
 
 SCENARIO = """
 [scenario]
@@ -87,8 +91,12 @@ def command(*arguments, **options):
 
 
 def free_endpoint():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """A port of this worker's own. One that the system picks could be given out again before it is bound."""
+    first = 20_000 + 200 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])  # events go 100 ports higher
+    for offset in islice(_PORT_OFFSETS, 100):
+        with suppress(OSError), socket.create_server(("127.0.0.1", first + offset)):
+            return f"tcp://127.0.0.1:{first + offset}"
+    raise OSError(f"no port is free from {first} to {first + 99}")
 
 
 def eventually(condition, patience_s=90):

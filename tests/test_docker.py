@@ -2,7 +2,7 @@
 
 import json
 import re
-import socket
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -16,6 +16,7 @@ import yaml  # type: ignore[import-untyped]
 import zmq
 
 from eossim.evaluation.folder import read_csv
+from tests.builders import free_endpoint
 
 ROOT = Path(__file__).resolve().parent.parent
 COMPOSE = yaml.safe_load((ROOT / "docker/compose.yaml").read_text(encoding="utf-8"))
@@ -37,8 +38,7 @@ def command_of(word: str) -> list[str]:
 
 @pytest.fixture
 def endpoint() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    return free_endpoint()
 
 
 @pytest.fixture
@@ -79,8 +79,13 @@ def test_the_feeds_tasks_reach_the_simulators_results(start: Start, tmp_path: Pa
     services = COMPOSE["services"]
     await_health(start, scheduler := start(services["scheduler"]["command"]))
     feed, simulator = start(services["feed"]["command"]), start(services["simulator"]["command"])
+    assert feed.stdout and simulator.stdout and simulator.stdout.readline()
+    simulator.send_signal(signal.SIGSTOP)  # the day waits until the feed has joined
+    said = feed.stdout.readline()
+    simulator.send_signal(signal.SIGCONT)
     finish(simulator)
-    last_states = dict(line.split() for line in finish(feed).splitlines())
+    last_states = dict(line.split() for line in (said + feed.stdout.read()).splitlines())
+    finish(feed)
 
     fed = {row["id"]: row["state"] for row in read_csv(tmp_path / "results/tasks.csv") if row["source"] == "feed"}
     assert len(fed) == 3 and fed == last_states

@@ -3,6 +3,7 @@
 import csv
 import shutil
 from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from tests.report.samples import POLICY, SATELLITE, SCENARIO, STATION, TASK, emb
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 Visit = Callable[[Path], Page]
+PATIENCE_MS = 120_000
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +31,7 @@ def browser() -> Iterator[Browser]:
 def visit(browser: Browser) -> Iterator[Visit]:
     """Opens a folder's report far from UTC. Any console error or request fails the test."""
     page = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id="Asia/Tokyo", offline=True)
+    page.set_default_timeout(PATIENCE_MS)
     faults: list[str] = []
     page.on("console", lambda message: faults.append(message.text) if message.type == "error" else None)
     page.on("pageerror", lambda error: faults.append(str(error)))
@@ -35,7 +39,7 @@ def visit(browser: Browser) -> Iterator[Visit]:
 
     def open_report(folder: Path) -> Page:
         page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        page.wait_for_selector("body[data-drawn]")
         assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count() > 0
         return page
 
@@ -56,6 +60,12 @@ def drag_across(page: Page, chart_id: str, from_share: float, to_share: float) -
     for share, press in ((from_share, page.mouse.down), (to_share, page.mouse.up)):
         page.mouse.move(box["x"] + box["width"] * share, box["y"] + box["height"] * share, steps=3)
         press()
+
+
+def double_click(page: Page, chart_id: str) -> None:
+    """Plotly counts presses by the clock, so hold it still, well after the last press."""
+    page.clock.set_fixed_time(datetime.now(UTC) + timedelta(hours=1))
+    page.locator(f"#{chart_id} .nsewdrag").dblclick(force=True, delay=30)
 
 
 def hover_label(page: Page, chart_id: str, trace: str) -> Locator:
@@ -95,7 +105,7 @@ def test_a_run_keeps_names_as_text_and_can_be_searched_and_zoomed(visit: Visit, 
     drag_across(page, "timeline-chart", 0.26, 0.49)
     expect(bars).not_to_have_count(count)
     assert [end[:13] for end in of_chart(page, "timeline-chart", "chart.layout.xaxis.range")] == ["2026-04-27 01"] * 2
-    page.locator("#timeline-chart .nsewdrag").dblclick(force=True, delay=30)
+    double_click(page, "timeline-chart")
     expect(bars).to_have_count(count)
 
     page.select_option("#level-satellite", index=1)
@@ -122,11 +132,11 @@ def test_20_000_tasks_are_drawn_a_view_at_a_time(visit: Visit, copied: Folders) 
     shown = page.locator("#map-shown")
     expect(shown).to_contain_text("5,000 of the 20,000")
     drag_across(page, "map-chart", 0.4, 0.6)
-    expect(shown).to_be_empty(timeout=30_000)
+    expect(shown).to_be_empty()
     page.locator("#map-chart .modebar-btn[data-title='Reset axes']").click()
-    expect(shown).to_contain_text("5,000 of the 20,000", timeout=30_000)
+    expect(shown).to_contain_text("5,000 of the 20,000")
     page.select_option("#map-tracks", index=2)
-    expect(shown).to_be_empty(timeout=30_000)
+    expect(shown).to_be_empty()
     page.select_option("#timeline-page", index=1)
     expect(page.locator("#timeline-chart .ytick")).to_have_text([f"{SATELLITE}-21", f"{SATELLITE}-22"])
     page.fill("#task-search", "extra-19000")

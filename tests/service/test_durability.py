@@ -37,7 +37,7 @@ def test_a_killed_server_comes_back_as_it_was_and_the_client_carries_on(fresh):
 
 
 def test_kills_at_random_moments_lose_nothing(tmp_path):
-    outcome = survive_crashes(tmp_path, kills=3, seed=1)
+    outcome = survive_crashes(tmp_path, free_endpoint(), kills=3, seed=1)
     assert outcome.faults == []
     assert outcome.acknowledged > 100 and outcome.imaged > 10
 

@@ -136,8 +136,10 @@ def start_run(folder, *arguments):
 def test_however_a_run_is_cut_short_nothing_is_orphaned_and_results_are_kept(
     tmp_path, victim, number, status, exit_status
 ):
-    with start_run(tmp_path, "--speed", "900", "--bind", free_endpoint(), "--set", "scenario.hours=48") as process:
+    endpoint = free_endpoint()
+    with start_run(tmp_path, "--speed", "900", "--bind", endpoint, "--set", "scenario.hours=48") as process:
         try:
+            assert endpoint in process.stdout.readline()
             eventually(lambda: (tmp_path / "out/observations.csv").exists() and rows(tmp_path / "out/observations.csv"))
             (child,) = process.children()
             os.kill({"terminal": -process.pid, "scheduler": child.pid, "simulator": process.pid}[victim], number)
@@ -151,15 +153,28 @@ def test_however_a_run_is_cut_short_nothing_is_orphaned_and_results_are_kept(
     assert rows(tmp_path / "out/observations.csv")
 
 
+def run_with_feed(scenario, folder, feed):
+    """A paced run that waits for `feed(client)` at every step, so that the two never race."""
+    with eossim.Client(free_endpoint(), timeout_s=60) as client:
+
+        def on_progress(stage, done):
+            if stage == "Simulating":
+                feed(client)
+
+        eossim.run(scenario, folder / "out", speed=3000, bind=client.endpoint, on_progress=on_progress)
+
+
 def test_a_feed_can_join_a_paced_run(tmp_path):
-    endpoint = free_endpoint()
-    with start_run(tmp_path, "--speed", "3000", "--bind", endpoint) as process, eossim.Client(endpoint) as client:
-        assert endpoint in process.stdout.readline()
-        client.submit({"id": f"=feed {lon}", "lat": 55, "lon": lon, "priority": 50} for lon in range(0, 360, 20))
-        client.submit([task(" own\rwindow ", 13_000, on="SAT-1", priority=99)])
-        assert any(event["type"] == "ended" for event in client.watch())
-        process.communicate(timeout=120)
-    assert process.returncode == 0
+    heard = []
+
+    def feed(client):
+        if not heard:
+            client.submit({"id": f"=feed {lon}", "lat": 55, "lon": lon, "priority": 50} for lon in range(0, 360, 20))
+            client.submit([task(" own\rwindow ", 13_000, on="SAT-1", priority=99)])
+        heard.extend(client.events(after=heard[-1]["seq"] if heard else 0))
+
+    run_with_feed(scenario_file(tmp_path), tmp_path, feed)
+    assert any(event["type"] == "ended" for event in heard)
     assert sum(row["source"] == "feed" for row in rows(tmp_path / "out/tasks.csv")) == 19
     assert any(row["task"] == " own\rwindow " for row in rows(tmp_path / "out/observations.csv"))
     assert any(row["task"].startswith("'=feed") for row in rows(tmp_path / "out/observations.csv"))
@@ -167,13 +182,14 @@ def test_a_feed_can_join_a_paced_run(tmp_path):
 
 
 def test_an_outage_that_a_feed_announces_happens(tmp_path):
-    endpoint, settings = free_endpoint(), ("--set", "replanning.lead_s=3000", "--set", "scenario.hours=3")
-    with start_run(tmp_path, "--speed", "2000", "--bind", endpoint, *settings) as process:
-        assert endpoint in process.stdout.readline()
-        with eossim.Client(endpoint) as client:
-            frozen = next(event for event in client.watch() if event["type"] == "scheduled")
-            client.request("outage", satellite=frozen["satellite"], end=frozen["end"])
-        process.communicate(timeout=120)
+    frozen = {}
+
+    def feed(client):
+        if not frozen and (event := next((e for e in client.events() if e["type"] == "scheduled"), None)):
+            frozen.update(event)
+            client.request("outage", satellite=event["satellite"], end=event["end"])
+
+    run_with_feed(scenario_file(tmp_path, "lead_s = 3000"), tmp_path, feed)
     first = next(row for row in rows(tmp_path / "out/attempts.csv") if row["task"] == frozen["task"])
     assert (first["outcome"], first["reason"]) == ("skipped", "outage")
 
