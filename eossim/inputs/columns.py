@@ -161,7 +161,12 @@ class Columns:
         order = self._options.date_order
         if order is None and len(orders := dates.date_orders(self._all_cells("time"))) == 1:
             order = orders.pop()
-        if serial := next(filter(dates.is_serial, cells), None):
-            example = f"{serial} is {iso(dates.parse_time(serial))}"
-            self._warn(f"{self.table.name}: numbers under {column.name} were read as spreadsheet dates ({example})")
-        return self._each(column, cells, cache(lambda cell: dates.parse_time(cell, order)))
+        bare = [cell.strip() for cell in cells]
+        packed_hours = dates.has_packed_hours(bare)
+        moments = self._each(column, cells, cache(lambda cell: dates.parse_time(cell, order, packed_hours)))
+        for form, cell in dates.guesses(bare, packed_hours):
+            if moment := moments[bare.index(cell)]:
+                self._warn(
+                    f"{self.table.name}: numbers under {column.name} were read as {form} ({cell} is {iso(moment)})"
+                )
+        return moments

@@ -3,7 +3,7 @@
 import calendar
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
@@ -32,6 +32,8 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
+_PACKED_HOUR = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-4])", re.ASCII)
+_DOUBTFUL_UNIX = re.compile(r"[2-9]\d{9,12}", re.ASCII)  # from 2001 to 2033, Unix times begin with a 1
 _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 _UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
@@ -55,14 +57,31 @@ def is_serial(cell: str) -> bool:
     return bool(_COUNT.fullmatch(cell)) and _SERIAL_DAYS[0] <= float(cell.replace(",", ".")) < _SERIAL_DAYS[1]
 
 
-def parse_time(cell: str, order: DateOrder | None = None) -> datetime:
-    """A UTC time. One without a zone is UTC already."""
+def has_packed_hours(cells: Iterable[str]) -> bool:
+    """Whether ten digits are YYYYMMDDHH. Under 1% of the Unix seconds from 2030 to 2036 could pass for that."""
+    tens = [cell for cell in cells if len(cell) == 10 and cell.isdigit()]
+    return 0 < len(tens) <= 2 * sum(bool(_PACKED_HOUR.fullmatch(cell)) for cell in tens)
+
+
+def guesses(cells: Sequence[str], packed_hours: bool) -> Iterator[tuple[str, str]]:
+    """Each way of reading bare numbers that the user should know of, with the first cell that is read so."""
+    for form, fits in (
+        ("spreadsheet dates", is_serial),
+        ("YYYYMMDDHH", lambda cell: packed_hours and _PACKED_HOUR.fullmatch(cell)),
+        ("Unix time", lambda cell: _DOUBTFUL_UNIX.fullmatch(cell) and not _is_packed(cell, packed_hours)),
+    ):
+        if cell := next(filter(fits, cells), None):
+            yield form, cell
+
+
+def parse_time(cell: str, order: DateOrder | None = None, packed_hours: bool | None = None) -> datetime:
+    """A UTC time. One without a zone is UTC already. `order` and `packed_hours` are what other cells have shown."""
     text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", cell[:100]).lower().replace("−", "-").split()))
     try:
         if _COUNT.fullmatch(text):
             if len(text) == 8 and text.isdigit():
                 return _from_parts({"year": text[:4], "month": text[4:6], "day": text[6:]}, order)
-            if len(text) in (12, 14) and text.isdigit() and text.startswith(("19", "20")):
+            if _is_packed(text, has_packed_hours([text]) if packed_hours is None else packed_hours):
                 return parse_time(f"{text[:8]}T{text[8:]}")
             return _from_count(text)
         for pattern in _DATES:
@@ -84,6 +103,13 @@ def join_date_and_clock(date: str, clock: str) -> str:
     if is_serial(date):
         date = _from_count(date).date().isoformat()
     return f"{re.sub(r'[T ]00:00(:00)?Z?$', '', date)} {clock}".strip()
+
+
+def _is_packed(text: str, packed_hours: bool) -> bool:
+    """Whether bare digits are a date and a time of day, rather than a count."""
+    if len(text) == 10:
+        return packed_hours and text.isdigit()
+    return len(text) in (12, 14) and text.isdigit() and text.startswith(("19", "20"))
 
 
 def _from_count(text: str) -> datetime:

@@ -103,6 +103,8 @@ def read_task_file(source: str | Path, entry: TaskFile, start: datetime, warn: W
         raise InputError(f"{table.name} has more than the limit of {limits.TASKS:,} tasks")
     if not table.rows:
         warn(f"{table.name} holds no tasks")
+    if (index := index_of("windows", table.header)) >= 0 and set(table.cells(index)) - {"", "[]"}:
+        warn(f"{table.name}: windows is ignored here; give windows in a [windows] file, or over the protocol")
     with Faults() as faults:
         columns = Columns(table, layout, entry, faults, warn)
         if entry.where:

@@ -213,3 +213,33 @@ def test_observations_keep_their_place_and_other_columns(tmp_path):
     ]
     assert read_observations(write(tmp_path, "task,satellite,start,end\n")) == []
     assert "line 2: end is empty" in refusal(read_observations, write(tmp_path, "task,sat,start,end\na,b,2026-04-27,"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "first", "warning"),
+    [
+        (["2026042709", " 2026042800"], "2026-04-27 09:00", "as YYYYMMDDHH (2026042709 is 2026-04-27T09:00"),
+        (["2026042709", "2026046309", "2026049909"], "2034-03-15 13:38", "as Unix time (2026042709 is 2034-03-15"),
+        (["2604270930"], "2052-07-11 00:35", "as Unix time (2604270930 is 2052"),
+        (["260427093000"], "1978-04-03 04:51", "as Unix time (260427093000 is 1978"),
+        (["2026117093000"], "2034-03-16 10:18", "as Unix time (2026117093000 is 2034"),
+        (["202604270930"], "2026-04-27 09:30", ""),
+        (["1777300200"], "2026-04-27 14:30", ""),
+    ],
+)
+def test_packed_dates_are_never_silently_taken_for_unix_time(tmp_path, cells, first, warning):
+    tasks, warnings = tasks_in(tmp_path, "lat,lon,deadline\n" + "".join(f"1,2,{cell}\n" for cell in cells))
+    assert f"{tasks[0].deadline:%Y-%m-%d %H:%M}" == first
+    assert warning in warnings if warning else not warnings
+
+
+@pytest.mark.parametrize("mistyped", ["2026043109", "2026130109", "2026042725"])
+def test_a_mistyped_packed_hour_is_refused(tmp_path, mistyped):
+    message = refusal(tasks_in, tmp_path, f"lat,lon,deadline\n1,2,2026042709\n1,2,{mistyped}\n")
+    assert "line 3" in message and "does not exist" in message
+
+
+@pytest.mark.parametrize(("windows", "warns"), [([{"satellite": "A"}], True), ([], False), (None, False)])
+def test_windows_in_a_task_file_are_not_dropped_silently(tmp_path, windows, warns):
+    _, warnings = tasks_in(tmp_path, json.dumps({"lat": 1, "lon": 2, "windows": windows}))
+    assert ("windows is ignored" in warnings) == warns
