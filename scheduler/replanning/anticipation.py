@@ -12,7 +12,7 @@ import numpy as np
 
 from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, ranges, where
 from scheduler.model.problem import TOLERANCE, Problem
-from scheduler.model.spec import MissionSpec
+from scheduler.model.spec import Bus, MissionSpec
 from scheduler.model.times import DAY_S
 from scheduler.replanning.arrivals import Arrivals
 from scheduler.replanning.book import Book
@@ -49,7 +49,7 @@ class Outlook(NamedTuple):
 def lookahead_s(spec: MissionSpec, now_s: float, horizon_s: float) -> float:
     """A budget can be priced only by looking to the end of its period."""
     ends_s = [
-        (period_of(bus, horizon_s - 1e-3) + 1) * bus.budget_period_s
+        _period_around(bus, horizon_s - 1e-3)[1]
         for bus in spec.satellites
         if bus.max_images is not None or (bus.memory_mb is not None and not spec.stations)
     ]
@@ -91,6 +91,12 @@ def anticipate(
     due_s = now_s + len(table) / _ROWS_PRICED_PER_S
     safe_priority = _safe_priority(problem, pricing.shares(), high_rates.sum() / rates.sum())
     return Outlook(examples, prices, pricing.limits, due_s, safe_priority)
+
+
+def _period_around(bus: Bus, at_s: float) -> tuple[float, float]:
+    """When the budget period that holds a time opens and closes."""
+    opens_s = period_of(bus, at_s) * bus.budget_period_s
+    return opens_s, opens_s + bus.budget_period_s
 
 
 def _example_book(builder: ProblemBuilder, arrivals: Arrivals, book: Book, now_s: float) -> Book:
@@ -149,9 +155,8 @@ def _share_long_periods(problem: Problem, spec: MissionSpec, now_s: float, until
     """A period that runs past the lookahead offers only the matching share of what it has left."""
     for budget in problem.budgets:
         image = problem.opportunities[budget["first"]]
-        bus = spec.satellites[image["sat"]]
-        opens_s = period_of(bus, image["start"]) * bus.budget_period_s
-        from_s, closes_s = max(opens_s, now_s), min(opens_s + bus.budget_period_s, spec.end_s)
+        opens_s, closes_s = _period_around(spec.satellites[image["sat"]], image["start"])
+        from_s, closes_s = max(opens_s, now_s), min(closes_s, spec.end_s)
         if closes_s > until_s:
             budget["images"] *= (until_s - from_s) / (closes_s - from_s)
             budget["data_mb"] *= (until_s - from_s) / (closes_s - from_s)
@@ -162,10 +167,10 @@ def _over_whole_periods(limits: Table, problem: Problem, spec: MissionSpec) -> T
     limits, table = limits.copy(), problem.opportunities
     for first, last in problem.budgets[["first", "last"]].tolist():
         sat, from_s, to_s = table["sat"][first], table["start"][first], table["start"][last - 1]
-        bus, own = spec.satellites[sat], limits["sat"] == sat
-        opens_s = period_of(bus, from_s) * bus.budget_period_s
+        opens_s, closes_s = _period_around(spec.satellites[sat], from_s)
+        own = limits["sat"] == sat
         limits["from_s"][own & (limits["from_s"] == from_s)] = opens_s
-        limits["to_s"][own & (limits["to_s"] == to_s)] = min(opens_s + bus.budget_period_s - 1e-3, spec.end_s)
+        limits["to_s"][own & (limits["to_s"] == to_s)] = min(closes_s - 1e-3, spec.end_s)
     return limits
 
 
