@@ -2,6 +2,7 @@
 
 import json
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -79,13 +80,12 @@ def test_the_feeds_tasks_reach_the_simulators_results(start: Start, tmp_path: Pa
     services = COMPOSE["services"]
     await_health(start, scheduler := start(services["scheduler"]["command"]))
     feed, simulator = start(services["feed"]["command"]), start(services["simulator"]["command"])
-    assert feed.stdout and simulator.stdout and simulator.stdout.readline()
+    assert simulator.stdout and simulator.stdout.readline()
     simulator.send_signal(signal.SIGSTOP)  # the day waits until the feed has joined
-    said = feed.stdout.readline()
+    assert select.select([feed.stdout], [], [], PATIENCE_S)[0]
     simulator.send_signal(signal.SIGCONT)
     finish(simulator)
-    last_states = dict(line.split() for line in (said + feed.stdout.read()).splitlines())
-    finish(feed)
+    last_states = dict(line.split() for line in finish(feed).splitlines())
 
     fed = {row["id"]: row["state"] for row in read_csv(tmp_path / "results/tasks.csv") if row["source"] == "feed"}
     assert len(fed) == 3 and fed == last_states

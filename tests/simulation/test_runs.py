@@ -3,6 +3,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -164,17 +166,21 @@ def run_with_feed(scenario, folder, feed):
         eossim.run(scenario, folder / "out", speed=3000, bind=client.endpoint, on_progress=on_progress)
 
 
-def test_a_feed_can_join_a_paced_run(tmp_path):
-    heard = []
+def test_a_feed_can_join_a_paced_run(tmp_path, monkeypatch):
+    joined, heard_the_end = [], []
 
     def feed(client):
-        if not heard:
+        if not joined:
+            joined.append(client)
             client.submit({"id": f"=feed {lon}", "lat": 55, "lon": lon, "priority": 50} for lon in range(0, 360, 20))
             client.submit([task(" own\rwindow ", 13_000, on="SAT-1", priority=99)])
-        heard.extend(client.events(after=heard[-1]["seq"] if heard else 0))
 
+    def last_call(wait_s):  # stands in for the run's closing wait, so that the feed cannot be too late for it
+        heard_the_end.append(wait_s > 0 and any(event["type"] == "ended" for event in joined[0].watch()))
+
+    monkeypatch.setattr("eossim.jobs.running.time", SimpleNamespace(monotonic=time.monotonic, sleep=last_call))
     run_with_feed(scenario_file(tmp_path), tmp_path, feed)
-    assert any(event["type"] == "ended" for event in heard)
+    assert heard_the_end == [True]
     assert sum(row["source"] == "feed" for row in rows(tmp_path / "out/tasks.csv")) == 19
     assert any(row["task"] == " own\rwindow " for row in rows(tmp_path / "out/observations.csv"))
     assert any(row["task"].startswith("'=feed") for row in rows(tmp_path / "out/observations.csv"))
