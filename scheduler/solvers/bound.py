@@ -14,7 +14,16 @@ from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
 from scheduler.model.problem import NONE, Problem, fits_budget
 from scheduler.solvers.paths import EMPTY, Paths, crowding, extend, new_paths, predecessor
-from scheduler.solvers.prices import Tariff, charge, charges, inherit_prices, limits_of, new_tariff, set_rates
+from scheduler.solvers.prices import (
+    Tariff,
+    charge,
+    charges,
+    inherit_prices,
+    limits_of,
+    most_images,
+    new_tariff,
+    set_rates,
+)
 from scheduler.solvers.search import Effort, Memory, recalled
 
 _LIMIT_STEP = 3.0  # a limit's step, relative to a task's
@@ -59,8 +68,7 @@ class Pricing:
             tariff, tasks, np.zeros(len(limits), _LIMIT), new_paths(problem), unit, np.zeros_like(tariff.rates), visits
         )
         self._problem, self._grain = problem, _grain(problem.opportunities["worth"])
-        possible = problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]
-        self._bound = float(top_worth @ (np.bincount(possible, minlength=len(tasks)) > 0))
+        self._bound = _counting_bound(problem, top_worth)
         self._all_visits = 0.0
         self._sweeps_per_step = crowding(problem)
         self._first_step = WARM_STEP if np.isnan(kept).mean() < 0.5 else COLD_STEP
@@ -112,6 +120,13 @@ def upper_bound(problem: Problem, steps: int = 500) -> float:
     pricing = Pricing(problem)
     pricing.descend(Effort(steps))
     return pricing.bound
+
+
+def _counting_bound(problem: Problem, top_worth: Floats) -> float:
+    """The best tasks that the budgets have room for. Where demand dwarfs them, prices take long to do better."""
+    possible = problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]
+    worths = np.sort(top_worth[np.bincount(possible, minlength=len(top_worth)) > 0])[::-1]
+    return float(worths[: math.ceil(most_images(problem).sum())].sum())
 
 
 def _guess_prices(limits: Table, top_worth: Floats) -> None:

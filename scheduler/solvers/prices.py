@@ -39,17 +39,26 @@ class Tariff(NamedTuple):
     rates: Floats  # [segment, (per image, per megabyte, per second)], from `set_rates`
 
 
+def most_images(problem: Problem) -> Floats:
+    """How many images each budget has room for, were they all as small as its smallest."""
+    budgets = problem.budgets
+    rows, least_mb = budgets["last"] - budgets["first"], np.ones(len(budgets))
+    least_mb[rows > 0] = np.minimum.reduceat(problem.opportunities["data_mb"], budgets["first"][rows > 0])
+    by_memory = np.floor((budgets["data_mb"] + TOLERANCE) / np.maximum(least_mb, TOLERANCE))
+    most: Floats = np.minimum(np.minimum(budgets["images"], by_memory), rows)
+    return most
+
+
 def limits_of(problem: Problem) -> Table:
     """The limits that every feasible plan keeps, less those that no plan could reach."""
     table = problem.opportunities
     start_s, data_mb = table["start"], table["data_mb"]
     parts = []
-    for first, last, images, room_mb in problem.budgets.tolist():
-        if first < last and min(images, room_mb) < np.inf:
+    for (first, last, _, room_mb), images in zip(problem.budgets.tolist(), most_images(problem), strict=True):
+        if first < last:
             span, sizes_mb = (table["sat"][first], start_s[first], start_s[last - 1]), data_mb[first:last]
             if sizes_mb.sum() > room_mb:
                 parts.append((*span, 0, 1 / sizes_mb.mean(), 0, (room_mb + TOLERANCE) / sizes_mb.mean(), 0, 0, 0))
-                images = min(images, (room_mb + TOLERANCE) // max(sizes_mb.min(), TOLERANCE))
             if last - first > images:
                 parts.append((*span, 1, 0, 0, images, 0, 0, 0))
     return joined([np.array(parts, LIMIT), *(_store_limits(problem, store) for store in problem.stores)], LIMIT)

@@ -13,6 +13,7 @@ from scheduler.orbits.sky import Sky
 from scheduler.replanning.book import all_opportunities
 from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers import aco, vfsa
+from scheduler.solvers.bound import upper_bound
 from scheduler.solvers.chance import new_generator
 from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Search, Solution
@@ -157,6 +158,13 @@ def test_what_hybrid_finds_reaches_the_pheromone(region):
     for serial, sat in images[["serial", "sat"]].tolist():
         own = keys >> 16 == serial
         assert keys[own][trails[own].argmax()] % 2**16 == sat
+
+
+@pytest.mark.parametrize("budget", [{"max_images": 3}, {"memory_mb": 170.0, "data_rate_mb_s": 10.0}])
+@pytest.mark.parametrize("steps", [0, 1, 5])
+def test_a_bound_cut_short_is_no_more_than_the_best_tasks_that_the_budgets_have_room_for(budget, steps):
+    tasks = [task(str(number), 100 * number, priority=number, duration_s=5) for number in range(1, 21)]
+    assert upper_bound(problem_of(tasks, satellite(**budget)), steps) == 20 + 19 + 18
 
 
 def test_hybrid_stops_once_it_meets_its_bound():
