@@ -13,8 +13,8 @@ from skyfield.framelib import itrs
 
 import eossim
 from benchmarks.common import case, measure, report, table_row
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import all_opportunities
 from scheduler.warmup import warm_up
 
 SAMPLE = 300

@@ -16,6 +16,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from scheduler.numba_internals import cache_in
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
@@ -25,14 +27,10 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 def kernel(function: F) -> F:
     """Compile and cache a function that Python calls."""
-    users_choice = numba.config.CACHE_DIR
-    root = cache_root()
-    if root is not None:
-        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        return cast(F, numba.njit(cache=root is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    if (root := cache_root()) is not None:
+        cache_in(root / _fingerprint(function.__module__), dispatcher)
+    return cast(F, dispatcher)
 
 
 def subkernel(function: F) -> F:

@@ -9,8 +9,8 @@ from scheduler.model.problem import chain_slews
 from scheduler.model.schedule import add_all, clear, new_schedule, reset
 from scheduler.model.settings import Replanning
 from scheduler.model.spec import Elements, MissionSpec, Satellite, Task
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import all_opportunities
 from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers.bound import Pricing
 from scheduler.solvers.registry import BUILT_IN, solve

@@ -11,7 +11,7 @@ import pytest
 
 import eossim
 from scheduler.model.settings import AcoSettings, HybridSettings, Replanning, VfsaSettings
-from scheduler.replanning.tasks import REASONS
+from scheduler.replanning.records import REASONS
 from tests.builders import scenario_file
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from eossim.cli import comparing, feeding, serving, simulating
+from eossim.cli import comparing, feeding, operating, publishing, serving, simulating, starting
 from eossim.cli.terminal import complain, warn
 from scheduler import __version__
 from scheduler.errors import InputError
@@ -23,8 +23,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*simulating.COMMANDS, *comparing.COMMANDS, *serving.COMMANDS, *feeding.COMMANDS):
-    app.command()(command)
+for group in (starting, simulating, comparing, publishing, serving, feeding, operating):
+    for command in group.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

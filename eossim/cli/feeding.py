@@ -35,7 +35,7 @@ def submit(
     timeout: Timeout = 10.0,
 ) -> None:
     """Send the tasks in a file. Sending them again changes nothing."""
-    from eossim.inputs.toml_files import apply_override, parse_overrides
+    from eossim.inputs.scenario.toml_files import apply_override, parse_overrides
 
     table: dict[str, Any] = {}
     for name, value in parse_overrides(settings or ()):

@@ -118,7 +118,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The outpu
 def scenarios() -> None:
     """List the bundled scenarios and sweeps."""
     from eossim.inputs import bundled_scenarios
-    from eossim.inputs.sweeps import bundled_sweeps
+    from eossim.inputs.scenario.sweeps import bundled_sweeps
 
     for title, paths in (("Scenario", bundled_scenarios()), ("Sweep", bundled_sweeps())):
         first_lines = [

@@ -9,12 +9,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from eossim.evaluation.folder import read_csv, read_summary
+from eossim.flight.ledgers import Battery
+from eossim.flight.onboard import SLACK_S, SLACK_WH, Onboard
 from eossim.inputs import ObservationRow, read_observations
 from eossim.inputs.faults import counted, python_warning
+from eossim.results.folder import read_csv, read_summary
 from eossim.scenario import Scenario
-from eossim.simulation.ledgers import Battery
-from eossim.simulation.onboard import SLACK_S, SLACK_WH, Onboard
 from scheduler.errors import InputError
 from scheduler.model.spec import Task
 from scheduler.orbits import earth

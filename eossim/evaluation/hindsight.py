@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eossim.history import Attempt, Fate, History, unreleased_fates
+from eossim.flight.weather import Weather
+from eossim.results.history import Attempt, History, TaskOutcome, unreleased_outcomes
 from eossim.scenario import Scenario
-from eossim.simulation.weather import Weather
 from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, rows_of, where
 from scheduler.model.problem import Problem
 from scheduler.model.settings import Replanning
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import all_opportunities
 from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Search
@@ -25,15 +25,20 @@ class Hindsight(NamedTuple):
     upper_bound: float
 
 
-def passes_of(sky: Sky, fates: Sequence[Fate]) -> Table:
-    """The opportunities that the tasks' releases, lead time and deadlines allow. Serials are places in `fates`."""
-    return all_opportunities(sky, [fate.task for fate in fates], np.array([fate.release_s for fate in fates]))
+def passes_of(sky: Sky, outcomes: Sequence[TaskOutcome]) -> Table:
+    """The opportunities that the tasks' releases, lead time and deadlines allow. Serials are places in `outcomes`."""
+    return all_opportunities(
+        sky, [outcome.task for outcome in outcomes], np.array([outcome.release_s for outcome in outcomes])
+    )
 
 
-def whole_problem(sky: Sky, fates: Sequence[Fate], table: Table) -> Problem:
+def whole_problem(sky: Sky, outcomes: Sequence[TaskOutcome], table: Table) -> Problem:
     """With uplink, no image comes before the first contact after its request, however early that is known."""
     if sky.spec.uplink:
-        keep, releases_s = np.ones(len(table), bool), np.array([fate.release_s for fate in fates])[table["serial"]]
+        keep, releases_s = (
+            np.ones(len(table), bool),
+            np.array([outcome.release_s for outcome in outcomes])[table["serial"]],
+        )
         for sat, own in by_satellite(table):
             contacts = sky.contacts(sat, 0.0, sky.spec.end_s)
             opens_s = np.append(contacts["start"], np.inf)[np.searchsorted(contacts["end"], releases_s[own])]
@@ -46,32 +51,33 @@ def whole_problem(sky: Sky, fates: Sequence[Fate], table: Table) -> Problem:
 def scenario_problem(scenario: Scenario) -> Problem:
     """What `eossim plan` hands to a solver."""
     sky = Sky(scenario.mission)
-    fates = list(unreleased_fates(scenario, sky).values())
-    return whole_problem(sky, fates, passes_of(sky, fates))
+    outcomes = list(unreleased_outcomes(scenario, sky).values())
+    return whole_problem(sky, outcomes, passes_of(sky, outcomes))
 
 
-def images_of(problem: Problem, plan: Ints, fates: Sequence[Fate]) -> list[Attempt]:
+def images_of(problem: Problem, plan: Ints, outcomes: Sequence[TaskOutcome]) -> list[Attempt]:
     columns = problem.opportunities.take(plan)[["serial", "sat", "start", "end", "angle_deg", "data_mb"]].tolist()
     return [
-        Attempt(fates[serial].task.id, sat, start, end, angle, mb, mb) for serial, sat, start, end, angle, mb in columns
+        Attempt(outcomes[serial].task.id, sat, start, end, angle, mb, mb)
+        for serial, sat, start, end, angle, mb in columns
     ]
 
 
 def hindsight(scenario: Scenario, sky: Sky, history: History, stop: threading.Event | None = None) -> Hindsight:
     """It knows every request, cloud, outage and true data volume in advance, so that no policy can pass its bound."""
-    fates = [fate for fate in history.fates.values() if fate.state not in ("user_cancelled", "rejected")]
-    problem = whole_problem(sky, fates, _undisturbed(scenario, sky, fates, passes_of(sky, fates)))
-    serial_of, taken = {fate.task.id: serial for serial, fate in enumerate(fates)}, history.observations
+    outcomes = [outcome for outcome in history.outcomes.values() if outcome.state not in ("user_cancelled", "rejected")]
+    problem = whole_problem(sky, outcomes, _undisturbed(scenario, sky, outcomes, passes_of(sky, outcomes)))
+    serial_of, taken = {outcome.task.id: serial for serial, outcome in enumerate(outcomes)}, history.observations
     flown = np.zeros(len(taken), OPPORTUNITY)
     flown["serial"], flown["sat"] = [serial_of[a.task] for a in taken], [a.sat for a in taken]
     flown["start"] = [attempt.start_s for attempt in taken]
     initial, threads = rows_of(flown, problem.opportunities), sky.spec.replanning.threads or 1
     solution = solve(problem, Search(Replanning(), Effort(stop=stop), (sky.spec.seed,), initial, threads=threads))
-    return Hindsight(images_of(problem, solution.plan, fates), problem.worth(solution.plan), solution.bound)
+    return Hindsight(images_of(problem, solution.plan, outcomes), problem.worth(solution.plan), solution.bound)
 
 
-def _undisturbed(scenario: Scenario, sky: Sky, fates: Sequence[Fate], table: Table) -> Table:
-    weather, tasks, keep = Weather(scenario), [fate.task for fate in fates], np.ones(len(table), bool)
+def _undisturbed(scenario: Scenario, sky: Sky, outcomes: Sequence[TaskOutcome], table: Table) -> Table:
+    weather, tasks, keep = Weather(scenario), [outcome.task for outcome in outcomes], np.ones(len(table), bool)
     table["data_mb"] *= weather.volume_factors(tasks)[table["serial"]]
     if weather.has_clouds:
         lat, lon = np.array([(task.lat, task.lon) for task in tasks]).reshape(-1, 2)[table["serial"]].T

@@ -1,10 +1,10 @@
 """Scenario, element, task, window and station files. Bad input raises `scheduler.errors.InputError`."""
 
-from eossim.inputs.elements import ElementSet, read_elements
-from eossim.inputs.loader import bundled_scenarios, load_scenario
-from eossim.inputs.observations import ObservationRow, read_observations
-from eossim.inputs.tasks import read_tasks
-from eossim.inputs.toml_files import read_toml
+from eossim.inputs.readers.elements import ElementSet, read_elements
+from eossim.inputs.readers.observations import ObservationRow, read_observations
+from eossim.inputs.readers.tasks import read_tasks
+from eossim.inputs.scenario.loader import bundled_scenarios, load_scenario
+from eossim.inputs.scenario.toml_files import read_toml
 
 __all__ = [
     "ElementSet",

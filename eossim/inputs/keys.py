@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from eossim.inputs.dates import parse_time
 from eossim.inputs.faults import Faults, located
-from eossim.inputs.numerals import parse_number
-from eossim.inputs.text import fold
+from eossim.inputs.formats.dates import parse_time
+from eossim.inputs.formats.numerals import parse_number
+from eossim.inputs.formats.text import fold
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model.validation import convert, shown
 
@@ -24,7 +24,7 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _type_info = cache(inspect.type_info)
 
 
-def settle(table: Any, kind: type[S], place: str) -> S:
+def checked(table: Any, kind: type[S], place: str) -> S:
     """`table` as a `kind`, or an InputError with a line for each faulty key."""
     with located(place):
         table = _tidy(table, _type_info(kind), "")

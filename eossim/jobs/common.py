@@ -6,10 +6,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eossim.evaluation.folder import FORMAT
-from eossim.evaluation.metrics import measure
-from eossim.history import History
 from eossim.inputs import load_scenario
+from eossim.results.folder import FORMAT
+from eossim.results.history import History
+from eossim.results.metrics import measure
 from eossim.scenario import Scenario
 from scheduler import __version__
 from scheduler.errors import InputError

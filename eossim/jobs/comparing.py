@@ -15,8 +15,8 @@ from eossim.evaluation.sweeps.solver_files import solver_files, with_solver
 from eossim.evaluation.sweeps.store import Store
 from eossim.evaluation.sweeps.tables import Outcomes, Tables
 from eossim.inputs.faults import Warn, counted, python_warning
-from eossim.inputs.sweeps import load_sweep
-from eossim.inputs.toml_files import Overrides
+from eossim.inputs.scenario.sweeps import load_sweep
+from eossim.inputs.scenario.toml_files import Overrides
 from eossim.jobs import running
 from eossim.jobs.common import OnProgress, compile_kernels, quiet
 from eossim.report import write_report

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eossim.evaluation.folder import write_csv
 from eossim.jobs.common import ScenarioLike, bounded
+from eossim.results.folder import write_csv
 from scheduler.errors import InputError
 from scheduler.model.opportunity import Table
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import all_opportunities
 
 
 class Pass(NamedTuple):

@@ -10,13 +10,13 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from eossim.evaluation.folder import event_log, prepare, write_folder
 from eossim.evaluation.hindsight import images_of, passes_of, whole_problem
-from eossim.history import Fate, History, unreleased_fates
+from eossim.flight.onboard import Onboard, Shot
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
 from eossim.report import write_report
+from eossim.results.folder import event_log, prepare, write_folder
+from eossim.results.history import History, TaskOutcome, unreleased_outcomes
 from eossim.scenario import Scenario
-from eossim.simulation.onboard import Onboard, Shot
 from scheduler.model.opportunity import Ints, Table
 from scheduler.model.problem import Problem, chain_slews, fits_budget
 from scheduler.model.schedule import new_schedule
@@ -49,10 +49,10 @@ def plan(
     compile_kernels(settings.algorithm, on_progress)
     on_progress("Predicting passes", None)
     sky = Sky(spec)
-    history = History(unreleased_fates(scenario, sky), reached_s=spec.end_s)
-    fates = list(history.fates.values())
-    passes = passes_of(sky, fates)
-    problem = whole_problem(sky, fates, passes)
+    history = History(unreleased_outcomes(scenario, sky), reached_s=spec.end_s)
+    outcomes = list(history.outcomes.values())
+    passes = passes_of(sky, outcomes)
+    problem = whole_problem(sky, outcomes, passes)
     effort = Effort(math.inf if settings.work is None else settings.work, settings.seconds or math.inf)
     search = Search(settings, effort, (spec.seed,), threads=settings.threads or _THREADS)
     solution, solve_s = _solve_watched(problem, search, solver, on_progress), effort.elapsed_s
@@ -60,8 +60,8 @@ def plan(
     if settings.algorithm != "hybrid" and bound > problem.worth(solution.plan) + 1e-6:
         on_progress("Bounding", None)
         bound = min(bound, upper_bound(problem))
-    history.attempts = images_of(problem, solution.plan, fates)
-    _judge(fates, passes, problem, solution.plan)
+    history.attempts = images_of(problem, solution.plan, outcomes)
+    _judge(outcomes, passes, problem, solution.plan)
     _fly(sky, history, problem, solution.plan)
     status = "interrupted" if effort.stop.is_set() else "complete"
     summary = summary_of(
@@ -102,15 +102,15 @@ def _solve_watched(problem: Problem, search: Search, solver: Solver, on_progress
         return solving.result()
 
 
-def _judge(fates: Sequence[Fate], passes: Table, problem: Problem, plan: Ints) -> None:
+def _judge(outcomes: Sequence[TaskOutcome], passes: Table, problem: Problem, plan: Ints) -> None:
     table = problem.opportunities
     affordable = fits_budget(table, new_schedule(problem, plan).left)
-    reasons = np.full(len(fates), "no_pass", object)
+    reasons = np.full(len(outcomes), "no_pass", object)
     reasons[passes["serial"]], reasons[table["serial"]] = "out_of_reach", "budget_spent"
     reasons[table["serial"][affordable]], reasons[table["serial"][plan]] = "outbid", None
-    for fate, reason in zip(fates, reasons, strict=True):
-        if fate.reason != "released_after_end":
-            fate.state, fate.reason = "unplanned" if reason else "scheduled", reason
+    for outcome, reason in zip(outcomes, reasons, strict=True):
+        if outcome.reason != "released_after_end":
+            outcome.state, outcome.reason = "unplanned" if reason else "scheduled", reason
 
 
 def _fly(sky: Sky, history: History, problem: Problem, plan: Ints) -> None:
@@ -118,7 +118,7 @@ def _fly(sky: Sky, history: History, problem: Problem, plan: Ints) -> None:
     fleet = [Onboard(sky, sat) for sat in range(len(sky.spec.satellites))]
     chain_slews(rows := problem.opportunities.take(plan), problem.satellites)
     for image, slew_s in zip(history.attempts, rows["entry_slew_s"].tolist(), strict=True):
-        shot = Shot(history.fates[image.task].task, image.start_s, image.end_s, image.data_mb, slew_s)
+        shot = Shot(history.outcomes[image.task].task, image.start_s, image.end_s, image.data_mb, slew_s)
         fleet[image.sat].fly(shot, is_taken=True)
     for onboard in fleet:
         onboard.memory.run(sky.spec.end_s)

@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from eossim.evaluation.folder import event_log, prepare, write_folder
 from eossim.evaluation.hindsight import Hindsight, hindsight
-from eossim.history import History
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
 from eossim.report import write_report
+from eossim.results.folder import event_log, prepare, write_folder
+from eossim.results.history import History
 from eossim.scenario import Scenario
 from eossim.simulation.process import ANY_LOCAL_PORT, own_scheduler
 from eossim.simulation.simulator import Simulator

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from eossim.evaluation.folder import read_summary, replacing
 from eossim.report.comparison import comparison_page
 from eossim.report.mission import mission_page
 from eossim.report.page import Page, render
 from eossim.report.records import read_records
 from eossim.report.summaries import Comparison, Summary, shaped
+from eossim.results.folder import read_summary, replacing
 from scheduler.errors import InputError
 
 __all__ = ["write_report"]

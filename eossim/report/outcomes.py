@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from scheduler.replanning.tasks import REASONS
+from scheduler.replanning.records import REASONS
 
 Group = Literal["imaged", "missed", "lost", "unreachable", "other"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eossim.inputs.spreadsheet import restore
+from eossim.inputs.formats.spreadsheet import restore
 from eossim.report.summaries import damaged
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.times import Epoch

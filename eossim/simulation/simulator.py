@@ -9,11 +9,11 @@ import msgspec
 import simpy
 from msgspec.structs import replace
 
-from eossim.history import Attempt, Fate, History, unreleased_fates
+from eossim.flight.weather import Weather
+from eossim.results.history import Attempt, History, TaskOutcome, unreleased_outcomes
 from eossim.scenario import Scenario
 from eossim.simulation.link import Link
 from eossim.simulation.spacecraft import Command, Process, Spacecraft, until
-from eossim.simulation.weather import Weather
 from scheduler.errors import InputError
 from scheduler.model.spec import Task
 from scheduler.orbits.sky import Sky
@@ -37,7 +37,7 @@ class Simulator:
             for name, sat in sky.sat_index.items()
         }
         onboards = [spacecraft.onboard for spacecraft in self._fleet.values()]
-        self.history = History(unreleased_fates(scenario, sky))
+        self.history = History(unreleased_outcomes(scenario, sky))
         self.history.memories, self.history.batteries = [o.memory for o in onboards], [o.battery for o in onboards]
 
     def run(
@@ -73,15 +73,15 @@ class Simulator:
 
     def _release_requests(self) -> Process:
         arrivals: defaultdict[float, list[Task]] = defaultdict(list)
-        for fate in self.history.fates.values():
-            if fate.release_s < self._sky.spec.end_s:
-                arrivals[fate.release_s].append(fate.task)
+        for outcome in self.history.outcomes.values():
+            if outcome.release_s < self._sky.spec.end_s:
+                arrivals[outcome.release_s].append(outcome.task)
         for at_s in sorted(arrivals):
             yield until(self._env, at_s)
             self._link.release(arrivals[at_s])
             for task in arrivals.pop(at_s):
-                if (fate := self.history.fates[task.id]).state == "unreleased":  # refused, and so left no event
-                    fate.state, fate.reason = "rejected", "a feed had already used this id"
+                if (outcome := self.history.outcomes[task.id]).state == "unreleased":  # refused, and so left no event
+                    outcome.state, outcome.reason = "rejected", "a feed had already used this id"
 
     def _announce_outages(self, satellite: str, outages: list[tuple[float, float]]) -> Process:
         for from_s, to_s in outages:
@@ -109,11 +109,11 @@ class Simulator:
         self._log.info(kind, **event)
         if request is not None:
             self._learn_of(msgspec.convert(request, Task), kind, seconds(event["time"]))
-        if fate := self.history.fates.get(event.get("task", "")):
-            fate.state, fate.reason = event["state"], event.get("reason")
+        if outcome := self.history.outcomes.get(event.get("task", "")):
+            outcome.state, outcome.reason = event["state"], event.get("reason")
             if kind == "scheduled":
                 command = Command(
-                    fate.task, seconds(event["start"]), seconds(event["end"]), event["angle_deg"], self._env.now
+                    outcome.task, seconds(event["start"]), seconds(event["end"]), event["angle_deg"], self._env.now
                 )
                 self._fleet[event["satellite"]].commands.put(command)
         elif kind == "round":
@@ -133,10 +133,10 @@ class Simulator:
 
     def _learn_of(self, task: Task, kind: str, known_s: float) -> None:
         """Tasks can also come from outside feeds, and be changed by them."""
-        fate = self.history.fates.get(task.id)
-        if fate is not None and kind == "updated":
-            fate.task, fate.source = replace(task, release=task.release or fate.task.release), "feed"
-        elif fate is None or fate.task != task:
+        outcome = self.history.outcomes.get(task.id)
+        if outcome is not None and kind == "updated":
+            outcome.task, outcome.source = replace(task, release=task.release or outcome.task.release), "feed"
+        elif outcome is None or outcome.task != task:
             release_s = max(known_s, self._sky.epoch.seconds(task.release) if task.release else 0.0)
             released = replace(task, release=self._sky.epoch.moment(release_s))
-            self.history.fates[task.id] = Fate(released, release_s, "accepted", source="feed")
+            self.history.outcomes[task.id] = TaskOutcome(released, release_s, "accepted", source="feed")

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import simpy
 
-from eossim.history import Attempt
-from eossim.simulation.onboard import Onboard, Shot
-from eossim.simulation.weather import Weather
+from eossim.flight.onboard import Onboard, Shot
+from eossim.flight.weather import Weather
+from eossim.results.history import Attempt
 from scheduler.model.spec import Task
 from scheduler.orbits.sky import Sky
 from scheduler.replanning.reports import Report

@@ -1,14 +1,16 @@
 """What a solver is given: the opportunity table, one slew rule, and the budgets and stores that images draw on."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
-from scheduler.model.spec import Bus
+
+if TYPE_CHECKING:  # so that a change to what users state leaves the compiled kernels valid
+    from scheduler.model.spec import Bus
 
 NONE = -1  # in place of a row: no image
 TOLERANCE = 1e-7  # of seconds, megabytes and watt-hours, to absorb rounding
@@ -86,7 +88,7 @@ def fits_budget(opportunities: Table, budgets: Table) -> NDArray[np.bool_]:
     return np.asarray((left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= opportunities["data_mb"]))
 
 
-def satellite_record(bus: Bus) -> Table:
+def satellite_record(bus: "Bus") -> Table:
     """A one-row SATELLITE table with the slew rule filled in."""
     table = np.zeros(1, SATELLITE)
     table["agile"] = bus.pointing == "agile"

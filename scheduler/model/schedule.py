@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table
 from scheduler.model.problem import NONE, TOLERANCE, Problem, follows, may_be_first, slew_s
 from scheduler.model.stores import drawn, refill
+from scheduler.numba_internals import leading_zeros, trailing_zeros
 
 # Rows short_first..short_last-1 are those that drained the store last found short.
 # `walked` counts the images passed in walks through stores, which searches count as work.

@@ -27,7 +27,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e15)]
 _FIRST_TIME, _LAST_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
 
 
-def settle_times(value: Struct, *fields: str) -> None:
+def normalise_times(value: Struct, *fields: str) -> None:
     """Put the named fields in UTC, and refuse years at which date arithmetic would overflow."""
     for field in fields:
         if (moment := getattr(value, field)) is not None:
@@ -54,7 +54,7 @@ class Elements(Spec, frozen=True, kw_only=True):
     catalog_number: Annotated[int, Meta(ge=0, le=999_999_999)] | None = None
 
     def __post_init__(self) -> None:
-        settle_times(self, "epoch")
+        normalise_times(self, "epoch")
 
 
 class Bus(Spec, frozen=True, kw_only=True):
@@ -126,7 +126,7 @@ class Window(Spec, frozen=True, kw_only=True):
     roll_deg: Annotated[float, Meta(ge=-90, le=90)]
 
     def __post_init__(self) -> None:
-        settle_times(self, "start", "end")
+        normalise_times(self, "start", "end")
         if self.end < self.start:
             raise ValueError("end is before start")
 
@@ -148,7 +148,7 @@ class Task(Spec, frozen=True, kw_only=True, omit_defaults=True):
     windows: Annotated[tuple[Window, ...], Meta(max_length=limits.WINDOWS_PER_TASK)] | None = None
 
     def __post_init__(self) -> None:
-        settle_times(self, "release", "earliest", "deadline")
+        normalise_times(self, "release", "earliest", "deadline")
         for field, moment in (("release", self.release), ("earliest", self.earliest)):
             if moment is not None and self.deadline is not None and self.deadline < moment:
                 raise ValueError(f"deadline is before {field}")
@@ -166,7 +166,7 @@ class MissionSpec(Spec, frozen=True, kw_only=True):
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
 
     def __post_init__(self) -> None:
-        settle_times(self, "start")
+        normalise_times(self, "start")
         force_setattr(self, "start", self.start.replace(microsecond=self.start.microsecond // 1000 * 1000))
         for kind, members in (("satellites", self.satellites), ("stations", self.stations)):
             for name, count in Counter(member.name for member in members).items():

@@ -4,11 +4,11 @@ import numpy as np
 
 from scheduler.model.opportunity import Table, where
 from scheduler.model.spec import Task
+from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import Book
 from scheduler.replanning.problems import ProblemBuilder
+from scheduler.replanning.records import TaskRecord
 from scheduler.replanning.rounds import horizon_s, set_worth
-from scheduler.replanning.tasks import TaskRecord
 
 _MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anyway
 
@@ -38,8 +38,8 @@ def fault(task: Task, sky: Sky, now_s: float) -> str | None:
 
 
 def cannot_wait(
-    builder: ProblemBuilder, book: Book, prices: Table, urgent_priority: float, now_s: float, next_round_s: float
-) -> tuple[Book, Table]:
+    builder: ProblemBuilder, book: Predictions, prices: Table, urgent_priority: float, now_s: float, next_round_s: float
+) -> tuple[Predictions, Table]:
     """A book of new tasks, predicted as far as need be, and its opportunities that should be offered at once.
 
     Those are all that an urgent task has, and any other that is worth its price and would be frozen by the next round.

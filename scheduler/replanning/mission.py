@@ -10,20 +10,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from scheduler.errors import InputError, did_you_mean
+from scheduler.forecasts.anticipation import Anticipation
+from scheduler.forecasts.arrivals import Arrivals
 from scheduler.model import limits
 from scheduler.model.opportunity import Table, joined, rows_of, where
 from scheduler.model.spec import Elements, MissionSpec, Task
+from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.anticipation import Outlook
-from scheduler.replanning.arrivals import Arrivals
-from scheduler.replanning.book import Book
 from scheduler.replanning.intake import cannot_wait, conflict, fault
 from scheduler.replanning.ledger import Image, Load
 from scheduler.replanning.plan import Plan
 from scheduler.replanning.problems import ProblemBuilder, period_of
+from scheduler.replanning.records import Archive, State, TaskList, TaskRecord
 from scheduler.replanning.reports import Report
-from scheduler.replanning.rounds import Carried, Proposal, Round
-from scheduler.replanning.tasks import Archive, State, TaskList, TaskRecord
+from scheduler.replanning.rounds import Handover, Proposal, Round
 from scheduler.solvers.search import Solver
 
 Event = dict[str, Any]
@@ -55,13 +55,13 @@ class Mission:
         self.builder, self.solver = ProblemBuilder(Sky(spec)), solver
         self.progress, self.tasks, self.arrivals = Progress(), TaskList(archive), Arrivals()
         self.ledgers, self.plan = self.builder.fresh_ledgers(), Plan(len(spec.satellites))
-        self.carried = Carried(Book.merged([]), Outlook(Book.merged([])))
+        self.carried = Handover(Predictions.merged([]), Anticipation(Predictions.merged([])))
         self.round: Round | None = None  # being solved
         self.events: list[Event] = []  # for the caller to take, as are the changed tasks and satellites
         self.changed_sats: set[int] = set()
         self.unbooked: list[TaskRecord] = []
         self.sats_to_refit: set[int] = set()
-        self._new_books: list[Book] = []
+        self._new_books: list[Predictions] = []
 
     @property
     def sky(self) -> Sky:
@@ -168,7 +168,7 @@ class Mission:
         for sat in sats:
             self.plan.set(sat, joined([]))
         self.sats_to_refit |= set(range(len(fleet)))  # sharing antennas, they may all have other contacts now
-        self.carried = self.carried._replace(book=Book.merged([]), outlook=Outlook(Book.merged([])))
+        self.carried = self.carried._replace(book=Predictions.merged([]), outlook=Anticipation(Predictions.merged([])))
         self._new_books, self.unbooked = [], list(self.tasks.open.values())
         self.emit("elements", satellites=sorted(elements))
         self.progress.next_round_s, self.progress.trigger = self.now_s, "elements"
@@ -324,7 +324,7 @@ class Mission:
         known_s = np.array([record.known_s for record in records])
         targets = self.sky.targets(tasks, (record.serial for record in records), known_s)
         targets["first_s"] = np.maximum(targets["first_s"], now_s)
-        book, table = Book.of(self.sky, tasks, targets), joined([])
+        book, table = Predictions.of(self.sky, tasks, targets), joined([])
         if not self.is_round_due:
             prices, next_round_s = self.carried.outlook.prices, self.progress.next_round_s
             book, table = cannot_wait(self.builder, book, prices, self.urgent_priority, now_s, next_round_s)

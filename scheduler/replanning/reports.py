@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from scheduler.model.spec import Amount, Name, Spec, settle_times
+from scheduler.model.spec import Amount, Name, Spec, normalise_times
 
 
 class Report(Spec, frozen=True, kw_only=True, omit_defaults=True):
@@ -18,4 +18,4 @@ class Report(Spec, frozen=True, kw_only=True, omit_defaults=True):
     charge_wh: Amount | None = None
 
     def __post_init__(self) -> None:
-        settle_times(self, "start")
+        normalise_times(self, "start")

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scheduler.forecasts.anticipation import Anticipation, anticipate, lookahead_s
+from scheduler.forecasts.arrivals import Arrivals
 from scheduler.model.opportunity import Floats, Ints, Table, rows_of, where
 from scheduler.model.problem import fits_budget
 from scheduler.model.spec import MissionSpec
 from scheduler.model.times import DAY_S, HOUR_S
-from scheduler.replanning.anticipation import Outlook, anticipate, lookahead_s
-from scheduler.replanning.arrivals import Arrivals
-from scheduler.replanning.book import Book
+from scheduler.orbits.predictions import Predictions
 from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.problems import ProblemBuilder
-from scheduler.solvers.prices import charges, new_tariff
+from scheduler.solvers.prices import charges, priced_limits
 from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Memory, Search, Solver, recalled
 
@@ -31,11 +31,11 @@ _NEWS_S, _NEWS_WORTH = 3 * HOUR_S, 0.5
 VERDICTS = ("out_of_reach", "budget_spent", "held_back", "outbid", None)  # the last is for a planned task
 
 
-class Carried(NamedTuple):
+class Handover(NamedTuple):
     """What a round hands to the next."""
 
-    book: Book
-    outlook: Outlook
+    book: Predictions
+    outlook: Anticipation
     memory: Memory = Memory()
     judged: Ints = np.zeros(0, np.int64)  # serials, in order
     verdicts: Floats = np.zeros(0)  # places in VERDICTS
@@ -43,7 +43,7 @@ class Carried(NamedTuple):
 
 class Proposal(NamedTuple):
     plan: Table
-    carried: Carried
+    carried: Handover
     new_verdicts: list[tuple[int, str | None]]
     figures: dict[str, Any]
 
@@ -58,7 +58,7 @@ def default_work(rows: int) -> float:
 
 def set_worth(table: Table, prices: Table, now_s: float) -> None:
     """Priority, less the price of the budget that an image takes and a little for making the user wait."""
-    profit = table["priority"] - charges(table, new_tariff(table, prices)) if len(prices) else table["priority"]
+    profit = table["priority"] - charges(table, priced_limits(table, prices)) if len(prices) else table["priority"]
     delay_cost = table["priority"] * _DELAY_COST_PER_DAY * (table["start"] - now_s) / DAY_S
     table["worth"] = np.where(profit < 0, profit, np.maximum(profit - delay_cost, profit / 2))
 
@@ -85,9 +85,9 @@ class Round:
     arrivals: Arrivals
     waiting: Ints  # serials
     frozen: Ints
-    new_books: Sequence[Book]
+    new_books: Sequence[Predictions]
     plan: Table
-    carried: Carried
+    carried: Handover
     stop: threading.Event = field(default_factory=threading.Event)
     began: float = field(default_factory=time.perf_counter)
 
@@ -100,10 +100,10 @@ class Round:
         settings, until_s = spec.replanning, horizon_s(spec, now_s)
         anticipating = settings.anticipate and builder.has_limits
         reach_s = lookahead_s(spec, now_s, until_s) if anticipating else until_s
-        book = Book.merged([self.carried.book, *self.new_books])
+        book = Predictions.merged([self.carried.book, *self.new_books])
         book = book.kept(np.concatenate([self.waiting, self.frozen]), now_s).extended(builder.sky, reach_s)
         passes = where(book.table, np.isin(book.table["serial"], self.waiting) & (book.table["start"] < reach_s))
-        table, outlook = builder.commandable(passes, self.ledgers, now_s), Outlook(Book.merged([]))
+        table, outlook = builder.commandable(passes, self.ledgers, now_s), Anticipation(Predictions.merged([]))
         if anticipating:
             seed = (spec.seed, self.number, 1)
             outlook = anticipate(
@@ -133,7 +133,7 @@ class Round:
         new_verdicts = [
             (serial, VERDICTS[int(v)]) for serial, v in zip(judged[is_new].tolist(), verdicts[is_new], strict=True)
         ]
-        return Proposal(plan, Carried(book, outlook, solution.memory, judged, verdicts), new_verdicts, figures)
+        return Proposal(plan, Handover(book, outlook, solution.memory, judged, verdicts), new_verdicts, figures)
 
     def _search(self, table: Table) -> Search:
         spec = self.builder.sky.spec

@@ -10,12 +10,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from scheduler.forecasts.arrivals import Arrivals
 from scheduler.model.opportunity import OPPORTUNITY, Table
 from scheduler.model.spec import MissionSpec
-from scheduler.replanning.arrivals import Arrivals
 from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.mission import Mission, Progress
-from scheduler.replanning.tasks import Archive, TaskRecord
+from scheduler.replanning.records import Archive, TaskRecord
 from scheduler.solvers.prices import LIMIT
 from scheduler.solvers.search import Memory, Solver
 

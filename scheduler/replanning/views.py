@@ -10,10 +10,10 @@ from scheduler.model import limits
 from scheduler.model.opportunity import Row, Table
 from scheduler.model.times import HOUR_S
 from scheduler.orbits.orbit import orbit_warnings
-from scheduler.replanning.book import all_opportunities
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.replanning.mission import Mission
+from scheduler.replanning.records import REASONS, TaskRecord
 from scheduler.replanning.rounds import horizon_s
-from scheduler.replanning.tasks import REASONS, TaskRecord
 
 MOST_LISTED = 10_000
 _MOST_PAIR_DAYS = 20_000  # of prediction for one status request; a fraction of a second

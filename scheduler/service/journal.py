@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scheduler.errors import InputError
+from scheduler.replanning.records import TaskRecord
 from scheduler.replanning.saving import decode_record, encode
-from scheduler.replanning.tasks import TaskRecord
 
 FORMAT = 1
 FILE_NAME = "journal.sqlite"

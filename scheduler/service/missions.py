@@ -17,9 +17,9 @@ from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits
 from scheduler.model.spec import MissionSpec
 from scheduler.replanning.mission import Mission
+from scheduler.replanning.records import TaskRecord
 from scheduler.replanning.rounds import Proposal
 from scheduler.replanning.saving import Saver, encode, restore, stored_spec
-from scheduler.replanning.tasks import TaskRecord
 from scheduler.service.journal import Journal
 from scheduler.service.wire import ServiceError, pack, topic
 from scheduler.solvers.registry import find_solver, refuse_unsupported

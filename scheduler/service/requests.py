@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits
-from scheduler.model.spec import Elements, MissionSpec, Name, Spec, settle_times
+from scheduler.model.spec import Elements, MissionSpec, Name, Spec, normalise_times
 from scheduler.model.validation import convert, shown
 from scheduler.service.wire import VERSION, Message, ServiceError
 
@@ -31,7 +31,7 @@ class Timed(Request, frozen=True, kw_only=True):
     token: Name | None = None  # the one that opened the mission
 
     def __post_init__(self) -> None:
-        settle_times(self, "time")
+        normalise_times(self, "time")
 
 
 class Submit(Timed, frozen=True, kw_only=True):
@@ -79,7 +79,7 @@ class Outage(Timed, frozen=True, kw_only=True):
     end: datetime
 
     def __post_init__(self) -> None:
-        settle_times(self, "time", "start", "end")
+        normalise_times(self, "time", "start", "end")
         if self.start is not None and self.end <= self.start:
             raise ValueError("end must be after start")
 

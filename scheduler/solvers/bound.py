@@ -15,13 +15,13 @@ from scheduler.model.opportunity import Floats, Ints, Row, Table
 from scheduler.model.problem import NONE, Problem, fits_budget
 from scheduler.solvers.paths import EMPTY, Paths, crowding, extend, new_paths, predecessor
 from scheduler.solvers.prices import (
-    Tariff,
+    PricedLimits,
     charge,
     charges,
     inherit_prices,
     limits_of,
     most_images,
-    new_tariff,
+    priced_limits,
     set_rates,
 )
 from scheduler.solvers.search import Effort, Memory, recalled
@@ -35,7 +35,7 @@ _LIMIT = np.dtype([("excess", "f8"), ("direction", "f8")])
 
 
 class Dual(NamedTuple):
-    tariff: Tariff
+    tariff: PricedLimits
     tasks: Table
     limits: Table  # beside tariff.limits
     paths: Paths
@@ -56,7 +56,7 @@ class Pricing:
             inherit_prices(limits, memory.limits)
         else:
             _guess_prices(limits, top_worth)
-        tariff = new_tariff(problem.opportunities, limits)
+        tariff = priced_limits(problem.opportunities, limits)
         # A task with many windows is nearly sure of one, so its price is close to its profit.
         profits = (problem.opportunities["worth"] - charges(problem.opportunities, tariff))[problem.task_rows]
         guess = np.maximum.reduceat(np.maximum(profits, 0), problem.task_first[:-1])

@@ -31,7 +31,7 @@ LIMIT = np.dtype(
 )
 
 
-class Tariff(NamedTuple):
+class PricedLimits(NamedTuple):
     """Limits laid over one opportunity table. Rows under the same limits form a segment."""
 
     limits: Table
@@ -90,7 +90,7 @@ def _store_limits(problem: Problem, store: Row) -> Table:
     return where(limits, demand[last] - demand[first] > capacity)
 
 
-def new_tariff(table: Table, limits: Table) -> Tariff:
+def priced_limits(table: Table, limits: Table) -> PricedLimits:
     """Lay limits, with their prices, over any table in flight order."""
     limits = limits.copy()
     keys = flight_keys(table["sat"], table["start"])
@@ -98,12 +98,12 @@ def new_tariff(table: Table, limits: Table) -> Tariff:
     last = np.searchsorted(keys, flight_keys(limits["sat"], limits["to_s"]), "right")
     segment_first = np.unique(np.concatenate([[0, len(table)], first, last]))
     limits["first_segment"], limits["last_segment"] = np.searchsorted(segment_first, [first, last])
-    tariff = Tariff(limits, segment_first, np.zeros((len(segment_first), 3)))
+    tariff = PricedLimits(limits, segment_first, np.zeros((len(segment_first), 3)))
     set_rates(tariff)
     return tariff
 
 
-def charges(table: Table, tariff: Tariff) -> Floats:
+def charges(table: Table, tariff: PricedLimits) -> Floats:
     """What each row pays for the limits it uses."""
     rates = np.repeat(tariff.rates[:-1], np.diff(tariff.segment_first), axis=0)
     paid: Floats = rates[:, 0] + rates[:, 1] * table["data_mb"] + rates[:, 2] * (table["end"] - table["start"])
@@ -121,7 +121,7 @@ def inherit_prices(limits: Table, earlier: Table) -> None:
 
 
 @kernel
-def set_rates(tariff: Tariff) -> None:
+def set_rates(tariff: PricedLimits) -> None:
     rates = tariff.rates
     for segment in range(len(rates)):
         rates[segment, 0] = rates[segment, 1] = rates[segment, 2] = 0.0
@@ -135,7 +135,7 @@ def set_rates(tariff: Tariff) -> None:
 
 
 @inline_kernel
-def charge(tariff: Tariff, segment: int, image: Row) -> float:
+def charge(tariff: PricedLimits, segment: int, image: Row) -> float:
     rates = tariff.rates
     duration_s = image["end"] - image["start"]
     return float(rates[segment, 0] + rates[segment, 1] * image["data_mb"] + rates[segment, 2] * duration_s)

@@ -10,8 +10,8 @@ import psutil  # type: ignore[import-untyped]
 import pytest
 
 import eossim
-from eossim.evaluation.folder import read_csv
 from eossim.evaluation.sweeps.store import Store
+from eossim.results.folder import read_csv
 from tests.comparing.samples import PATIENCE_S, compare_command, wait_until, wait_until_gone, write_solver, write_sweep
 
 OWN_SOLVER = """

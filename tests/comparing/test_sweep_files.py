@@ -13,7 +13,7 @@ from eossim.evaluation.sweeps.metrics import METRICS
 from eossim.evaluation.sweeps.runs import Run, resolve
 from eossim.evaluation.sweeps.solver_files import solver_files
 from eossim.evaluation.sweeps.store import Store
-from eossim.inputs.sweeps import bundled_sweeps, load_sweep
+from eossim.inputs.scenario.sweeps import bundled_sweeps, load_sweep
 from scheduler.errors import InputError
 from tests.comparing.samples import write_solver, write_sweep
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eossim.inputs.dates import parse_time
-from eossim.inputs.layout import SECONDS
-from eossim.inputs.numerals import parse_degrees, parse_number
+from eossim.inputs.formats.dates import parse_time
+from eossim.inputs.formats.layout import SECONDS
+from eossim.inputs.formats.numerals import parse_degrees, parse_number
 from scheduler.errors import InputError
 from tests.inputs.samples import quick, refusal
 

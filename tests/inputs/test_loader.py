@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eossim.inputs import bundled_scenarios, load_scenario, read_toml
-from eossim.inputs.constellations import CONSTELLATIONS
-from eossim.inputs.disturbances import DisturbanceTable, OutageEntry
-from eossim.inputs.fleet import FleetFile
-from eossim.inputs.generators import GENERATORS, Hotspot
-from eossim.inputs.loader import Header
-from eossim.inputs.stations import Ground, StationFile
-from eossim.inputs.tasks import TaskFile
-from eossim.inputs.windows import WindowFile
+from eossim.inputs.readers.stations import Ground, StationFile
+from eossim.inputs.readers.tasks import TaskFile
+from eossim.inputs.readers.windows import WindowFile
+from eossim.inputs.scenario.constellations import CONSTELLATIONS
+from eossim.inputs.scenario.disturbances import DisturbanceTable, OutageEntry
+from eossim.inputs.scenario.fleet import FleetFile
+from eossim.inputs.scenario.generators import GENERATORS, Hotspot
+from eossim.inputs.scenario.loader import Header
 from scheduler.errors import InputError
 from scheduler.model.spec import Station
 from tests.inputs.samples import FLEET, HEADER, quick, refusal, scenario_of, write

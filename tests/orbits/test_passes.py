@@ -9,8 +9,8 @@ from skyfield.framelib import itrs
 import eossim
 from scheduler.model.spec import Station, Task
 from scheduler.orbits.orbit import Orbit, orbit_warnings
+from scheduler.orbits.predictions import Predictions, all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import Book, all_opportunities
 from tests.builders import START, at, elements, rows, satellite, spec
 from tests.shared import SHARED, needs_shared
 
@@ -75,7 +75,7 @@ def test_predicting_in_pieces_gives_the_same_windows(pointing):
     mission, tasks = spec(satellite(pointing=pointing), hours=12.0), places(300)
     whole = all_opportunities(Sky(mission), tasks)
     sky = Sky(mission)
-    book = Book.of(sky, tasks, sky.targets(tasks, range(len(tasks))))
+    book = Predictions.of(sky, tasks, sky.targets(tasks, range(len(tasks))))
     for until_s in sorted([*np.arange(0, 12 * 3600 + 1, 1234.5), *whole["start"][::7], 12 * 3600]):
         sky.forget_before(until_s - 2000)
         book = book.extended(sky, until_s)

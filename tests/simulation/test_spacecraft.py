@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import simpy
 
+from eossim.flight.ledgers import Battery, Recorder
+from eossim.flight.weather import Weather
 from eossim.scenario import Disturbances, Scenario
-from eossim.simulation.ledgers import Battery, Memory
 from eossim.simulation.spacecraft import Command, Spacecraft
-from eossim.simulation.weather import Weather
 from scheduler.model.spec import Station
 from scheduler.orbits.sky import Sky
 from tests.builders import satellite, spec, task
@@ -62,7 +62,7 @@ def test_with_uplink_a_command_waits_for_a_contact():
 def test_memory_drains_in_contacts_with_the_highest_priority_first():
     sky = Sky(spec(satellite(memory_mb=5000.0), stations=(STATION,)))
     first, second = sky.contacts(0, 0, 86400)[:2]
-    memory, length_s = Memory(sky, 0), first["end"] - first["start"]
+    memory, length_s = Recorder(sky, 0), first["end"] - first["start"]
     for start_s, size_mb, name, priority in ((10, length_s, "low", 1), (20, 40, None, 9), (30, 100, "high", 5)):
         memory.store(start_s, start_s + 5, size_mb, name, priority)
     assert memory.shortage(40, 5000 - length_s - 139) == "memory_mb"

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eossim.simulation.ledgers import Battery, Memory
+from eossim.flight.ledgers import Battery, Memory
 from scheduler.errors import InputError
 from scheduler.model.opportunity import OPPORTUNITY, in_flight_order
 from scheduler.model.settings import ALGORITHMS, Replanning

@@ -9,8 +9,8 @@ import eossim
 from eossim.evaluation.hindsight import scenario_problem
 from scheduler.errors import InputError
 from scheduler.model.settings import AcoSettings, HybridSettings, Replanning
+from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.book import all_opportunities
 from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers import aco, vfsa
 from scheduler.solvers.bound import upper_bound

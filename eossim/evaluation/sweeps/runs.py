@@ -10,7 +10,7 @@ import msgspec
 from eossim.evaluation.sweeps.solver_files import solver_files
 from eossim.inputs import load_scenario
 from eossim.inputs.faults import Faults, Warn
-from eossim.inputs.sweeps import Keys, Policy, Study, Sweep
+from eossim.inputs.scenario.sweeps import Keys, Policy, Study, Sweep
 from eossim.scenario import Scenario
 from scheduler import __version__
 from scheduler.errors import InputError

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import msgspec
 
-from eossim.evaluation.folder import read_summary, write_json
 from eossim.evaluation.sweeps.metrics import Figures, Summary, figures_of
+from eossim.results.folder import read_summary, write_json
 from scheduler.errors import InputError
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from eossim.evaluation.folder import FORMAT, write_csv, write_json
 from eossim.evaluation.sweeps.intervals import Estimate, estimate, paired_difference
 from eossim.evaluation.sweeps.metrics import METRICS, Figures
 from eossim.evaluation.sweeps.runs import Run
 from eossim.inputs.keys import plain
-from eossim.inputs.sweeps import Policy, Study, Sweep, as_text
+from eossim.inputs.scenario.sweeps import Policy, Study, Sweep, as_text
+from eossim.results.folder import FORMAT, write_csv, write_json
 from scheduler import __version__
 
 

@@ -1,0 +1,3 @@
+"""Commands for the operator of a running scheduler."""
+
+COMMANDS = ()

@@ -1,0 +1,3 @@
+"""Commands that take results to other tools."""
+
+COMMANDS = ()

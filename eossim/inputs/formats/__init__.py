@@ -1,0 +1,1 @@
+"""Bytes to rows: text, dates, numerals, tables and workbooks."""

@@ -1,0 +1,1 @@
+"""Rows to values: tasks, elements, windows and stations."""

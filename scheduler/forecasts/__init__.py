@@ -1,0 +1,1 @@
+"""What is expected to come, and the prices that it puts on budgets."""
