@@ -7,15 +7,6 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-
-def pytest_sessionstart(session):
-    """Compile once, before any workers or child processes would each do it."""
-    if not hasattr(session.config, "workerinput"):
-        from scheduler.warmup import warm_up
-
-        warm_up()
-
-
 # Under nohup or in the background these are ignored, and so they would be in the processes that tests send them to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
