@@ -4,12 +4,14 @@ import hashlib
 import pickle
 import sys
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
@@ -20,7 +22,28 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 
 def cache_in(folder: Path, dispatcher: Any) -> None:
     """Have a kernel keep its compiled code in a folder."""
-    dispatcher._cache = _KernelCache(folder, dispatcher.py_func.__qualname__)
+    name = dispatcher.py_func.__qualname__
+    dispatcher._cache = _KernelCache(folder, name)
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        with _turn(folder / f"{name}.lock"):
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Wait for any other process that is compiling the same kernel, and so find its work in the cache."""
+    with ExitStack() as stack:
+        stack.enter_context(global_compiler_lock)  # first, so that no thread waits for it with a file locked
+        with suppress(OSError, ImportError):  # without a lock, the work is only done twice
+            import fcntl
+
+            path.parent.mkdir(exist_ok=True)
+            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+        yield
 
 
 class _KernelCache(NullCache):  # type: ignore[misc]

@@ -1,4 +1,7 @@
-"""The opportunity table: every way that a task can be imaged, one row each, sorted by satellite and start."""
+"""The opportunity table: every way that a task can be imaged, one row each, sorted by satellite and start.
+
+A row is an image of a point, a stereo pair, or a strip. The columns that only the last two use are zero otherwise.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,40 +14,61 @@ Table: TypeAlias = NDArray[Any]  # a structured array
 Row: TypeAlias = Any  # one record of a Table
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 
 OPPORTUNITY = np.dtype(
     [
         ("start", "f8"),
-        ("end", "f8"),
+        ("end", "f8"),  # of a pair, the end of its second image
         ("angle_deg", "f8"),  # roll, positive to the right; for an agile satellite, off-nadir at the start
-        ("worth", "f8"),  # what solvers maximise: the priority, less what a round charges for budget and delay
+        ("worth", "f8"),  # what solvers maximise: the expected priority, less what a round charges for budget and delay
         ("data_mb", "f8"),
         ("task", "i4"),  # index into a Problem's tasks
         ("sat", "i4"),
         ("budget", "i4"),  # index into a Problem's budgets
         ("look_in", "f4", 3),  # inertial unit line of sight at the start (agile only)
         ("look_out", "f4", 3),
+        ("visit", "i4"),  # which period of a repeating task it serves
         ("entry_slew_s", "f8"),  # slew and settling, if this is the satellite's next image
-        ("priority", "f8"),
+        ("priority", "f8"),  # what it earns if it is usable and nothing else covers its parts
         ("serial", "i8"),  # the task's number in its mission, which stands for its id from round to round
+        ("crossing", "i4"),  # strip: the key of its Crossing, which is above 0
+        ("tile", "i4"),  # strip: its first tile there
+        ("slots", "i2"),  # strip: how many time slots it spans
+        ("is_pair", "u1"),  # 1 for a stereo pair, which takes two of a budget's images
+        ("placed_by", "u1"),  # in a mission's plan: a place in `images.PLACERS`
+        ("chance", "f4"),  # that it is usable
+        ("roll_deg", "f4"),  # strip
+        ("pitch_deg", "f4"),  # strip
+        ("gap_s", "f4"),  # pair: between its images, so that it images for end - start - gap_s
+        ("inner_slew_s", "f4"),  # pair: the slew and settling within that gap
+        ("second_angle_deg", "f4"),  # pair: off-nadir as its second image starts
+        ("off_centre_s", "f4"),  # pair: how far its middle is from the closest approach
     ],
     align=True,
 )
 
+_TIME_BITS = 44  # of a flight key; enough for five centuries of milliseconds
+_SAME_DEG = 1e-4
+
 
 def joined(tables: Sequence[Table], dtype: np.dtype[Any] = OPPORTUNITY) -> Table:
     """Tables end to end. Copying records as plain bytes is many times faster than field by field."""
+    if not tables:
+        return np.zeros(0, dtype)
     raw = np.dtype((np.void, dtype.itemsize))
-    return np.concatenate([table.view(raw) for table in tables]).view(dtype) if tables else np.zeros(0, dtype)
+    return np.concatenate([table.view(raw) for table in tables]).view(dtype)
 
 
-def where(table: Table, keep: NDArray[np.bool_]) -> Table:
+def where(table: Table, keep: Mask) -> Table:
+    """A copy of the rows to keep. It is quicker than indexing by the mask."""
     return table.take(np.flatnonzero(keep))
 
 
 def flight_keys(sats: NDArray[Any], starts_s: Floats) -> Ints:
     """Whole numbers that sort by satellite and then time."""
-    keys: Ints = (sats.astype(np.int64) << 44) + np.rint(starts_s * 1000).astype(np.int64)
+    starts_ms = np.rint(starts_s * 1000).astype(np.int64)
+    keys: Ints = (sats.astype(np.int64) << _TIME_BITS) + starts_ms
     return keys
 
 
@@ -53,22 +77,39 @@ def in_flight_order(table: Table) -> Table:
     return table.take(np.argsort(flight_keys(table["sat"], table["start"]), kind="stable"))
 
 
+def matching_rows(images: Table, table: Table) -> tuple[Ints, Ints]:
+    """The places in `images` of those that stand in a table in flight order, and their rows there."""
+    keys = flight_keys(table["sat"], table["start"])
+    wanted = flight_keys(images["sat"], images["start"])
+    firsts = np.searchsorted(keys, wanted)
+    counts = np.searchsorted(keys, wanted, "right") - firsts
+    rows = ranges(firsts, counts)
+    places = np.repeat(np.arange(len(images)), counts)
+    is_same = table["serial"][rows] == images["serial"][places]
+    if table["crossing"][rows].any() or table["is_pair"][rows].any():  # several may start together for one task
+        is_same &= np.abs(table["end"][rows] - images["end"][places]) < 1e-3
+        for angle in ("roll_deg", "pitch_deg"):
+            is_same &= np.abs(table[angle][rows] - images[angle][places]) < _SAME_DEG
+    return places[is_same], rows[is_same]
+
+
 def rows_of(images: Table, table: Table) -> Ints:
     """Where some images stand in a table in flight order. Those that are not in it are left out."""
-    keys, wanted = flight_keys(table["sat"], table["start"]), flight_keys(images["sat"], images["start"])
-    first, last = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
-    rows = ranges(first, last - first)
-    return np.compress(table["serial"][rows] == np.repeat(images["serial"], last - first), rows)
+    return matching_rows(images, table)[1]
 
 
 def ranges(firsts: Ints, counts: Ints) -> Ints:
     """The runs first..first+count-1, end to end."""
-    offsets: Ints = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+    run_starts = np.cumsum(counts) - counts
+    offsets: Ints = np.repeat(firsts - run_starts, counts)
     return offsets + np.arange(len(offsets))
 
 
 def by_satellite(table: Table) -> list[tuple[int, slice]]:
     """Each satellite that has rows in a table in flight order, and which rows."""
+    if not len(table):
+        return []
     sats = table["sat"]
-    edges = [0, *(np.flatnonzero(sats[1:] != sats[:-1]) + 1).tolist(), len(table)] if len(table) else []
+    changes = np.flatnonzero(sats[1:] != sats[:-1]) + 1
+    edges = [0, *changes.tolist(), len(table)]
     return [(int(sats[first]), slice(first, last)) for first, last in pairwise(edges)]

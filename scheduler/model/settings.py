@@ -1,8 +1,9 @@
 """The `[replanning]` table: when to replan, with what, and how hard to search."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from scheduler.model import limits
 
@@ -57,9 +58,11 @@ class HybridSettings(Settings, frozen=True, kw_only=True):
 
 
 class Replanning(Settings, frozen=True, kw_only=True):
+    """docs/replanning.md describes each key."""
+
     algorithm: Annotated[str, Meta(min_length=1, max_length=200)] = "hybrid"  # of ALGORITHMS, or `module:object`
     warm_start: bool = True
-    anticipate: bool = True
+    anticipate: bool | None = None  # if not stated, it becomes the opposite of solver_only
     lead_s: Annotated[float, Meta(ge=0, le=86_400)] = 180.0
     period_s: Annotated[float, Meta(ge=1, le=7 * 86_400)] = 300.0
     horizon_h: Annotated[float, Meta(ge=0.01, le=limits.HORIZON_HOURS)] = 24.0
@@ -67,14 +70,22 @@ class Replanning(Settings, frozen=True, kw_only=True):
     trigger_share: Share = 0.1
     min_gap_s: Annotated[float, Meta(ge=0, le=86_400)] = 60.0  # between a round and one that an event asks for
     urgent_priority: Annotated[float, Meta(ge=0, le=1e15)] | None = None  # by default, the top tenth of those seen
-    work: Annotated[float, Meta(ge=0, le=limits.SEARCH_WORK)] | None = None  # sweeps over the opportunity table
+    work: Annotated[float, Meta(ge=0, le=limits.SEARCH_WORK)] | None = None  # scans of the opportunity table
     seconds: Annotated[float, Meta(gt=0, le=limits.SEARCH_SECONDS)] | None = None
     threads: Annotated[int, Meta(ge=1, le=16)] | None = None
     telemetry_timeout_s: Annotated[float, Meta(ge=0, le=30 * 86_400)] = 600.0
     aco: AcoSettings = AcoSettings()
     vfsa: VfsaSettings = VfsaSettings()
     hybrid: HybridSettings = HybridSettings()
+    move_charge: Share = 2e-4  # of its priority, for moving a planned image
+    solver_only: bool = False
+    params: dict[str, Any] = {}
+
+    def __hash__(self) -> int:
+        return hash(self.algorithm)  # params cannot be hashed
 
     def __post_init__(self) -> None:
+        if self.anticipate is None:
+            force_setattr(self, "anticipate", not self.solver_only)
         if self.horizon_h * 3600 < self.lead_s + self.period_s:
             raise ValueError("horizon_h is shorter than lead_s + period_s, so some passes could never be planned")

@@ -1,43 +1,27 @@
-"""What a user states: satellites, stations, tasks and a mission. Scenario files and the wire share these types.
-
-Ranges are checked when a value is built with `scheduler.model.validation.convert`. Every number has both ends bounded,
-which also keeps NaN and infinity out.
-"""
+"""What a user states of a mission: its satellites, stations and settings. Scenarios and the wire share these types."""
 
 import math
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from scheduler.model import limits
+from scheduler.model.quantities import Altitude as Altitude
+from scheduler.model.quantities import Amount as Amount
+from scheduler.model.quantities import Angle, Elevation, Percent
+from scheduler.model.quantities import Latitude as Latitude
+from scheduler.model.quantities import Longitude as Longitude
+from scheduler.model.quantities import Name as Name
+from scheduler.model.quantities import Positive as Positive
+from scheduler.model.quantities import Spec as Spec
+from scheduler.model.quantities import normalise_times as normalise_times
 from scheduler.model.settings import Replanning
-from scheduler.model.times import HOUR_S, as_utc
-
-Name = Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARS)]
-Latitude = Annotated[float, Meta(ge=-90, le=90)]
-Longitude = Annotated[float, Meta(ge=-180, le=360)]
-Altitude = Annotated[float, Meta(ge=-11_000, le=100_000)]
-Angle = Annotated[float, Meta(ge=-360, le=360)]
-Amount = Annotated[float, Meta(ge=0, le=1e15)]
-Positive = Annotated[float, Meta(gt=0, le=1e15)]
-
-_FIRST_TIME, _LAST_TIME = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
-
-
-def normalise_times(value: Struct, *fields: str) -> None:
-    """Put the named fields in UTC, and refuse years at which date arithmetic would overflow."""
-    for field in fields:
-        if (moment := getattr(value, field)) is not None:
-            if not _FIRST_TIME.year <= moment.year < _LAST_TIME.year:
-                raise ValueError(f"{field} is in the year {moment.year}, outside 1900..8999")
-            force_setattr(value, field, as_utc(moment))
-
-
-class Spec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """An immutable value that refuses fields it does not know."""
+from scheduler.model.tasks import Task as Task
+from scheduler.model.tasks import Window as Window
+from scheduler.model.times import HOUR_S
 
 
 class Elements(Spec, frozen=True, kw_only=True):
@@ -64,7 +48,7 @@ class Bus(Spec, frozen=True, kw_only=True):
     sensor: Name | None = None
     gsd_m: Positive | None = None
     max_off_nadir_deg: Annotated[float, Meta(gt=0, lt=90)] = 30.0
-    min_sun_elevation_deg: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    min_sun_elevation_deg: Elevation | None = None
     slew_rate_deg_s: Annotated[float, Meta(ge=0.01, le=1e6)] = 1.0
     slew_accel_deg_s2: Annotated[float, Meta(ge=1e-4, le=1e6)] | None = None
     settle_s: Annotated[float, Meta(ge=0, le=3600)] = 5.0
@@ -79,8 +63,16 @@ class Bus(Spec, frozen=True, kw_only=True):
     imaging_w: Amount = 0.0
     slew_w: Amount = 0.0
     solar_w: Amount = 0.0
+    fov_deg: Annotated[float, Meta(ge=0.01, le=120)] | None = None  # across the track; without it, it takes no strips
+    min_off_nadir_deg: Annotated[float, Meta(ge=0, lt=90)] = 0.0
+    min_strip_s: Annotated[float, Meta(ge=0, le=limits.IMAGE_SECONDS)] = 0.0
+    max_strip_s: Annotated[float, Meta(gt=0, le=limits.IMAGE_SECONDS)] = 120.0
 
     def __post_init__(self) -> None:
+        if self.min_off_nadir_deg > self.max_off_nadir_deg:
+            raise ValueError(f"min_off_nadir_deg is {self.min_off_nadir_deg:g}, more than max_off_nadir_deg")
+        if self.min_strip_s > self.max_strip_s:
+            raise ValueError(f"min_strip_s is {self.min_strip_s:g}, more than max_strip_s, {self.max_strip_s:g}")
         if self.battery_initial_wh is not None:
             if self.battery_wh is None:
                 raise ValueError("battery_initial_wh needs battery_wh")
@@ -89,25 +81,43 @@ class Bus(Spec, frozen=True, kw_only=True):
 
     @property
     def budget_period_s(self) -> float:
+        """How often the image and memory budgets renew."""
         return self.budget_period_h * HOUR_S
 
     @property
     def initial_charge_wh(self) -> float:
+        """The battery's charge at the start."""
         return (self.battery_wh or 0.0) if self.battery_initial_wh is None else self.battery_initial_wh
 
-    def meets(self, task: "Task") -> bool:
-        """Whether the sensor is of the kind, and at least as sharp, as the task asks."""
-        if task.sensor is not None and task.sensor.casefold() != (self.sensor or "").casefold():
-            return False
-        return task.max_gsd_m is None or (self.gsd_m is not None and self.gsd_m <= task.max_gsd_m)
+    def meets(self, task: Task) -> bool:
+        """Whether it is the kind of satellite that a task needs."""
+        return self.lack(task) is None
+
+    def lack(self, task: Task) -> str | None:
+        """What a task needs that this satellite does not have, to follow the words "no satellite"."""
+        is_of_kind = task.sensor is None or task.sensor.casefold() == (self.sensor or "").casefold()
+        is_sharp = task.max_gsd_m is None or (self.gsd_m is not None and self.gsd_m <= task.max_gsd_m)
+        if not (is_of_kind and is_sharp):
+            return "meets its sensor and max_gsd_m"
+        if task.is_stereo and self.pointing != "agile":
+            return "is agile, as a stereo pair needs"
+        if (task.is_area or task.radius_km is not None) and self.fov_deg is None:
+            return "has a fov_deg, as an area or a radius_km needs"
+        if task.max_off_nadir_deg is not None and task.max_off_nadir_deg < self.min_off_nadir_deg:
+            return "can look as near nadir as its max_off_nadir_deg"
+        return None
 
 
 class Satellite(Bus, frozen=True, kw_only=True):
+    """A bus in an orbit."""
+
     name: Name
     elements: Elements
 
 
 class Station(Spec, frozen=True, kw_only=True):
+    """A ground station."""
+
     name: Name
     lat: Latitude
     lon: Longitude
@@ -115,43 +125,6 @@ class Station(Spec, frozen=True, kw_only=True):
     min_elevation_deg: Annotated[float, Meta(ge=0, lt=90)] = 5.0
     data_rate_mb_s: Positive = 50.0
     antennas: Annotated[int, Meta(ge=1, le=100)] = 1
-
-
-class Window(Spec, frozen=True, kw_only=True):
-    """A pass from another tool. A roll-only satellite centres its image in it."""
-
-    satellite: Name
-    start: datetime
-    end: datetime
-    roll_deg: Annotated[float, Meta(ge=-90, le=90)]
-
-    def __post_init__(self) -> None:
-        normalise_times(self, "start", "end")
-        if self.end < self.start:
-            raise ValueError("end is before start")
-
-
-class Task(Spec, frozen=True, kw_only=True, omit_defaults=True):
-    """A request for one image. With `windows`, even empty, those are used instead of prediction."""
-
-    id: Name
-    lat: Latitude
-    lon: Longitude
-    priority: Annotated[float, Meta(ge=0, le=limits.PRIORITY)] = 1.0
-    duration_s: Annotated[float, Meta(ge=0.001, le=limits.IMAGE_SECONDS)] = 5.0
-    release: datetime | None = None
-    earliest: datetime | None = None
-    deadline: datetime | None = None
-    alt_m: Altitude = 0.0
-    sensor: Name | None = None
-    max_gsd_m: Positive | None = None
-    windows: Annotated[tuple[Window, ...], Meta(max_length=limits.WINDOWS_PER_TASK)] | None = None
-
-    def __post_init__(self) -> None:
-        normalise_times(self, "release", "earliest", "deadline")
-        for field, moment in (("release", self.release), ("earliest", self.earliest)):
-            if moment is not None and self.deadline is not None and self.deadline < moment:
-                raise ValueError(f"deadline is before {field}")
 
 
 class MissionSpec(Spec, frozen=True, kw_only=True):
@@ -164,6 +137,7 @@ class MissionSpec(Spec, frozen=True, kw_only=True):
     uplink: bool = False
     replanning: Replanning = Replanning()
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    max_cloud_pct: Percent = 20.0  # for tasks that state none
 
     def __post_init__(self) -> None:
         normalise_times(self, "start")
@@ -177,4 +151,5 @@ class MissionSpec(Spec, frozen=True, kw_only=True):
 
     @property
     def end_s(self) -> float:
+        """When the mission ends, or infinity."""
         return math.inf if self.hours is None else round(self.hours * HOUR_S, 3)

@@ -3,7 +3,11 @@
 from datetime import datetime
 from typing import Literal
 
-from scheduler.model.spec import Amount, Name, Spec, normalise_times
+from msgspec.structs import force_setattr
+
+from scheduler.model.outlines import checked_outline
+from scheduler.model.quantities import Amount, Name, Spec, normalise_times
+from scheduler.model.tasks import Outline
 
 
 class Report(Spec, frozen=True, kw_only=True, omit_defaults=True):
@@ -16,6 +20,10 @@ class Report(Spec, frozen=True, kw_only=True, omit_defaults=True):
     data_mb: Amount | None = None
     stored_mb: Amount | None = None  # the satellite's levels as the image ended
     charge_wh: Amount | None = None
+    satellite: Name | None = None  # needed only where two strips of one task start together
+    lost_geometry: Outline | None = None  # the ground of a completed strip that is of no use
 
     def __post_init__(self) -> None:
         normalise_times(self, "start")
+        if self.lost_geometry is not None:
+            force_setattr(self, "lost_geometry", checked_outline(self.lost_geometry))
