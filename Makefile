@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= $(VENV)/oldest
 
-.PHONY: demo dev test lint
+.PHONY: demo dev test test-oldest lint reference
 
 demo: $(VENV)/has-sweep
 	$(BIN)/eossim run quickstart --out out/quickstart
@@ -11,7 +12,14 @@ dev: $(VENV)/has-dev
 
 # Tests spend much of their time waiting for processes, so three workers suit two cores.
 test: dev
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile $(TESTS)
+
+# The same tests on the oldest dependencies that pyproject.toml allows. Those have wheels for Python 3.11 and 3.12.
+test-oldest: $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pytest -q -n 3 --dist loadfile $(TESTS)
+
+reference: dev
+	$(BIN)/python -m tools.reference > docs/reference.md
 
 lint: dev
 	$(BIN)/ruff check .
@@ -26,3 +34,9 @@ $(BIN)/python:
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	touch $@
+
+$(OLDEST)/constraints.txt: pyproject.toml tools/oldest.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tools/oldest.py > $@.new
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $@.new --editable '.[test]'
+	mv $@.new $@

@@ -2,12 +2,13 @@
 
 import csv
 import json
+import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,13 @@ from typing import Any, NamedTuple
 import psutil
 
 EOSSIM = [sys.executable, "-m", "eossim"]
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 
 class Measured(NamedTuple):
+    """What one whole command gave and cost."""
+
     summary: dict[str, Any]
     wall_s: float
     peak_mb: float  # of its largest process
@@ -26,6 +30,7 @@ class Measured(NamedTuple):
 
 
 def case(name: str) -> Path:
+    """The scenario of a reference case. Without the reference cases, the benchmark ends here."""
     if not SHARED.is_dir():
         print("Skipped: the reference cases in ../shared are absent.")
         sys.exit(0)
@@ -33,37 +38,57 @@ def case(name: str) -> Path:
 
 
 def references(group: str, file: str = "optima.csv", column: str = "optimum") -> dict[str, float]:
+    """The known answer for each case of a group."""
     with case(group).with_name(file).open() as table:
         return {f"{group}/{row['case']}": float(row[column]) for row in csv.DictReader(table)}
 
 
 def report(what: str, figure: str, target: str, is_met: bool) -> None:
+    """Print a figure beside its target."""
     print(f"{what}: {figure} (target {target}: {'met' if is_met else 'MISSED'})", flush=True)
 
 
 def table_row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def measure(verb: str, scenario: Path | str, *arguments: str, check: bool = False) -> Measured:
-    """Run a whole command. With `check`, the outside checker then judges its output."""
-    with tempfile.TemporaryDirectory() as out:
-        began, peak_mb = time.perf_counter(), 0.0
-        command = [*EOSSIM, verb, str(scenario), "--out", out, *arguments]
-        with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    peak_mb = max(peak_mb, *(peak_memory_mb(one) for one in (process, *process.children())))
-                with suppress(psutil.TimeoutExpired):
-                    process.wait(0.1)
-        wall_s, is_valid = time.perf_counter() - began, None
-        summary = json.loads(Path(out, "summary.json").read_text())
-        if summary["status"] != "complete":
-            sys.exit(f"{' '.join(command)} failed")
+def measure(
+    verb: str,
+    scenario: Path | str,
+    *arguments: str,
+    check: bool = False,
+    checkout: Path = ROOT,
+    environment: Mapping[str, str] = {},
+) -> Measured:
+    """Run a whole command with the code in a checkout. With `check`, the outside checker then judges its output."""
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as errors:
+        # -P keeps the current folder, which may be another checkout, from being searched for modules.
+        command = [sys.executable, "-P", "-m", "eossim", verb, str(scenario), "--out", out, *arguments]
+        variables = {**os.environ, "PYTHONPATH": str(checkout), **environment}
+        began = time.perf_counter()
+        with psutil.Popen(command, env=variables, stdout=subprocess.DEVNULL, stderr=errors) as process:
+            peak_mb = _peak_until_exit_mb(process)
+        wall_s = time.perf_counter() - began
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(f"{' '.join(command)} failed:\n{errors.read()}")
+        is_valid = None
         if check:
             checker = [sys.executable, str(SHARED / "check_run.py"), str(scenario), out]
             is_valid = subprocess.run(checker, capture_output=True).returncode == 0
-        return Measured(summary, wall_s, peak_mb, is_valid)
+        summary = json.loads(Path(out, "summary.json").read_text())
+        return Measured(summary=summary, wall_s=wall_s, peak_mb=peak_mb, is_valid=is_valid)
+
+
+def _peak_until_exit_mb(process: psutil.Popen) -> float:
+    peak_mb = 0.0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak_mb = max(peak_mb, *(peak_memory_mb(one) for one in (process, *process.children())))
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.1)
+    return peak_mb
 
 
 def peak_memory_mb(process: psutil.Process) -> float:
@@ -74,6 +99,7 @@ def peak_memory_mb(process: psutil.Process) -> float:
 
 
 def free_endpoint() -> str:
+    """An endpoint on loopback that nothing listens on just now."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
