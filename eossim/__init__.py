@@ -18,15 +18,17 @@ if TYPE_CHECKING:
     from eossim.jobs.planning import plan
     from eossim.jobs.running import run
     from eossim.report import write_report
+    from eossim.results.frames import read_frame
     from eossim.scenario import Scenario
     from scheduler.errors import InputError
     from scheduler.model.problem import Problem
     from scheduler.model.schedule import is_feasible
-    from scheduler.model.spec import Task
+    from scheduler.model.tasks import Task
     from scheduler.service.access import Keys
     from scheduler.service.client import Client, Unreachable
     from scheduler.service.wire import ServiceError
     from scheduler.solvers.search import Search, Solution, Solver
+    from scheduler.solvers.view import RoundView
 
 _HOMES = {
     "eossim.evaluation.checking": ("Verdict",),
@@ -38,15 +40,17 @@ _HOMES = {
     "eossim.jobs.planning": ("plan",),
     "eossim.jobs.running": ("run",),
     "eossim.report": ("write_report",),
+    "eossim.results.frames": ("read_frame",),
     "eossim.scenario": ("Scenario",),
     "scheduler.errors": ("InputError",),
     "scheduler.model.problem": ("Problem",),
     "scheduler.model.schedule": ("is_feasible",),
-    "scheduler.model.spec": ("Task",),
+    "scheduler.model.tasks": ("Task",),
     "scheduler.service.access": ("Keys",),
     "scheduler.service.client": ("Client", "Unreachable"),
     "scheduler.service.wire": ("ServiceError",),
     "scheduler.solvers.search": ("Search", "Solution", "Solver"),
+    "scheduler.solvers.view": ("RoundView",),
 }
 
 __all__ = [
@@ -58,6 +62,7 @@ __all__ = [
     "Pass",
     "Problem",
     "Result",
+    "RoundView",
     "Scenario",
     "Search",
     "ServiceError",
@@ -73,6 +78,7 @@ __all__ = [
     "load_scenario",
     "passes",
     "plan",
+    "read_frame",
     "read_tasks",
     "run",
     "write_report",
