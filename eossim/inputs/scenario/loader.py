@@ -45,7 +45,7 @@ class Header(Spec, frozen=True, kw_only=True):
 
 def bundled_scenarios() -> dict[str, Path]:
     """The scenarios that ship with the program, by name."""
-    package = Path(__file__).resolve().parent.parent
+    package = Path(__file__).resolve().parents[2]
     folder = package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
