@@ -10,7 +10,8 @@ from scheduler.model.times import DAY_S
 
 EQUATOR_KM = 6378.137
 FLATTENING = 1 / 298.257223563
-LOWEST_GROUND_KM = EQUATOR_KM * (1 - FLATTENING) - 11
+POLE_KM = EQUATOR_KM * (1 - FLATTENING)
+LOWEST_GROUND_KM = POLE_KM - 11
 SPIN_RAD_S = 7.2921159e-5
 J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 J2000_JULIAN_DAY = 2451545.0
@@ -18,7 +19,8 @@ J2000_JULIAN_DAY = 2451545.0
 
 def site_and_zenith(lat_deg: Any, lon_deg: Any, alt_m: Any) -> tuple[Floats, Floats]:
     """Earth-fixed positions of places on WGS-84, and their unit verticals."""
-    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    lat = np.radians(lat_deg)
+    lon = np.radians(lon_deg)
     zenith = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
     squared_eccentricity = FLATTENING * (2 - FLATTENING)
     curvature_km = EQUATOR_KM / np.sqrt(1 - squared_eccentricity * np.sin(lat) ** 2)
@@ -30,7 +32,9 @@ def site_and_zenith(lat_deg: Any, lon_deg: Any, alt_m: Any) -> tuple[Floats, Flo
 def lat_lon_deg(position: Floats) -> tuple[Floats, Floats]:
     """Where the line from Earth-fixed positions to the Earth's centre meets the ground."""
     x, y, z = np.moveaxis(position, -1, 0)
-    return np.degrees(np.arctan2(z, np.hypot(x, y) * (1 - FLATTENING) ** 2)), np.degrees(np.arctan2(y, x))
+    lat = np.arctan2(z, np.hypot(x, y) * (1 - FLATTENING) ** 2)
+    lon = np.arctan2(y, x)
+    return np.degrees(lat), np.degrees(lon)
 
 
 def days_since_j2000(start: datetime, seconds: Floats) -> tuple[int, Floats]:
@@ -49,9 +53,12 @@ def sidereal_rad(start: datetime, seconds: Floats) -> Floats:
 
 
 def earth_fixed(vectors: Floats, sidereal: Floats) -> Floats:
-    x, y, turned = vectors[..., 0], vectors[..., 1], vectors.copy()
-    cos, sin = np.cos(sidereal), np.sin(sidereal)
-    turned[..., 0], turned[..., 1] = cos * x + sin * y, cos * y - sin * x
+    """Vectors in SGP4's frame, turned into the Earth's by sidereal angles in radians."""
+    cos = np.cos(sidereal)
+    sin = np.sin(sidereal)
+    turned = vectors.copy()
+    turned[..., 0] = cos * vectors[..., 0] + sin * vectors[..., 1]
+    turned[..., 1] = cos * vectors[..., 1] - sin * vectors[..., 0]
     return turned
 
 

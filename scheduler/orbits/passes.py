@@ -7,6 +7,7 @@ import numpy as np
 from scheduler.compiled import kernel, subkernel
 from scheduler.model.opportunity import OPPORTUNITY, Row, Table
 from scheduler.orbits.earth import LOWEST_GROUND_KM
+from scheduler.orbits.targets import ANY_SENSOR
 from scheduler.orbits.tracks import (
     STEP_S,
     Tracks,
@@ -22,34 +23,8 @@ from scheduler.orbits.tracks import (
     vector,
 )
 
-ANY_SENSOR = -1
 _SLOWEST_KM_S = 3.0
 _HORIZON_EXTRA_KM = 1200.0  # how much further a target at the greatest altitude can be seen
-
-TARGET = np.dtype(
-    [
-        ("serial", "i8"),
-        ("site", "f8", 3),
-        ("zenith", "f8", 3),
-        ("priority", "f8"),
-        ("duration_s", "f8"),
-        ("first_s", "f8"),  # earliest start still to be predicted
-        ("last_s", "f8"),  # latest end
-        ("max_gsd_m", "f8"),
-        ("sensor", "i8"),
-    ]
-)
-CAMERA = np.dtype(
-    [
-        ("sat", "i8"),
-        ("sensor", "i8"),
-        ("gsd_m", "f8"),
-        ("max_off_nadir_rad", "f8"),
-        ("min_sun_sine", "f8"),
-        ("start_step_s", "f8"),  # 0 for a roll-only satellite
-        ("data_rate_mb_s", "f8"),
-    ]
-)
 
 
 @subkernel
@@ -84,6 +59,8 @@ def _describe(row: Row, camera: Row, target: Row, start_s: float, angle_rad: flo
     row["start"], row["end"] = start_s, np.rint((start_s + target["duration_s"]) * 1000) / 1000
     row["angle_deg"] = math.degrees(angle_rad)
     row["priority"] = row["worth"] = target["priority"]
+    row["chance"] = 1.0
+    row["visit"] = math.floor((start_s - target["visits_from_s"]) / target["repeat_s"])
     row["data_mb"] = target["duration_s"] * camera["data_rate_mb_s"]
 
 
@@ -169,7 +146,12 @@ def _fill(tracks: Tracks, cameras: Table, targets: Table, until_s: float, found:
     while pair < len(cameras) * len(targets):
         camera, target = cameras[pair // len(targets)], targets[pair % len(targets)]
         suits = target["sensor"] == ANY_SENSOR or target["sensor"] == camera["sensor"]
-        if suits and camera["gsd_m"] <= target["max_gsd_m"] and tracks.highest_km[camera["sat"]] > 0:
+        if (
+            suits
+            and not (target["is_area"] or target["stereo_min_rad"])
+            and camera["gsd_m"] <= target["max_gsd_m"]
+            and tracks.highest_km[camera["sat"]] > 0
+        ):
             more = _images(tracks, camera, target, until_s, found, count)
             if more < 0:
                 break

@@ -1,7 +1,6 @@
 """A fleet's geometry over time: opportunities, shadow and contacts, each computed once and kept while it is ahead."""
 
 import math
-import threading
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,63 +8,43 @@ import numpy as np
 from scheduler.model import limits
 from scheduler.model.opportunity import OPPORTUNITY, Floats, Table, in_flight_order, joined, where
 from scheduler.model.spec import MissionSpec, Task
-from scheduler.model.times import DAY_S, HOUR_S, Epoch
+from scheduler.model.times import DAY_S, Epoch
+from scheduler.model.value import visit_of
 from scheduler.orbits import earth
-from scheduler.orbits.contacts import CONTACT, share_antennas, sightings
+from scheduler.orbits.contacts import CONTACT, Timetable
 from scheduler.orbits.orbit import Orbit
-from scheduler.orbits.passes import ANY_SENSOR, CAMERA, TARGET, find_opportunities
+from scheduler.orbits.passes import find_opportunities
 from scheduler.orbits.spans import shadow_spans
-from scheduler.orbits.tracks import STEP_S, Tracks
+from scheduler.orbits.targets import cameras_of, targets_of
+from scheduler.orbits.tracks import Tracks
+from scheduler.orbits.window import TrackWindow
 
-_BLOCK_S = 3 * HOUR_S  # tracks grow by whole blocks
-_MARGIN_S = 1.5 * HOUR_S  # more than half of the longest pass, plus the longest image
 _UPLINK_SEARCH_DAYS = limits.HORIZON_HOURS // 24 + 1
 
 
 class Sky:
     """Safe to share between threads. Times are seconds since the mission's start."""
 
-    def __init__(self, spec: MissionSpec) -> None:
+    def __init__(self, spec: MissionSpec, earlier: "Sky | None" = None) -> None:
+        """`earlier` is the mission's sky before its fleet changed. Orbits that stay are not propagated again."""
         self.spec = spec
         self.epoch = Epoch(spec.start)
         self.sat_index = {satellite.name: index for index, satellite in enumerate(spec.satellites)}
-        self.orbits = [Orbit(satellite.elements, spec.start) for satellite in spec.satellites]
-        self._sensors = {(satellite.sensor or "").casefold(): index for index, satellite in enumerate(spec.satellites)}
-        self._cameras = np.array([self._camera(index) for index in range(len(spec.satellites))], CAMERA)
-        self._lock = threading.RLock()
-        self._tracks: Tracks | None = None
-        self._contacts: dict[int, list[Table]] = {}  # by day, then satellite
-        self._shadows: dict[int, list[Floats]] = {}
-        self._forgotten_s = -math.inf
+        self.cameras = cameras_of(spec.satellites)
+        known = {orbit.elements: orbit for orbit in earlier.orbits} if earlier else {}
+        self.orbits: list[Orbit] = [
+            known.get(one.elements) or Orbit(one.elements, spec.start) for one in spec.satellites
+        ]
+        self._window: TrackWindow = (
+            earlier._window.with_orbits(self.orbits) if earlier else TrackWindow(self.orbits, spec.start)
+        )
+        self._timetable = Timetable(self._window, spec.stations, spec.end_s)
+        self._shadows: dict[int, list[Floats]] = {}  # by day, then satellite
+        self._first_day_kept = 0
 
     def targets(self, tasks: Sequence[Task], serials: Iterable[int], known_s: Floats | float = 0.0) -> Table:
         """Tasks as kernels read them. None is imaged until `lead_s` after it is released and known."""
-        spec, seconds = self.spec, self.epoch.seconds
-        targets = np.zeros(len(tasks), TARGET)
-        targets["serial"] = np.fromiter(serials, np.int64, len(tasks))
-        columns = [
-            (
-                task.lat,
-                task.lon,
-                task.alt_m,
-                task.priority,
-                task.duration_s,
-                max(
-                    (seconds(task.release) if task.release else 0.0) + spec.replanning.lead_s,
-                    seconds(task.earliest) if task.earliest else 0.0,
-                ),
-                min(spec.end_s, seconds(task.deadline) if task.deadline else math.inf),
-                task.max_gsd_m or math.inf,
-                self._sensors.get(task.sensor.casefold(), len(spec.satellites)) if task.sensor else ANY_SENSOR,
-            )
-            for task in tasks
-        ]
-        lat, lon, alt_m, *rest = np.array(columns, float).reshape(-1, 9).T
-        targets["site"], targets["zenith"] = earth.site_and_zenith(lat, lon, alt_m)
-        for name, values in zip(TARGET.names[3:], rest, strict=True):  # type: ignore[index]
-            targets[name] = values
-        targets["first_s"] = np.round(np.maximum(targets["first_s"], known_s + spec.replanning.lead_s), 6)
-        return targets
+        return targets_of(self.spec, tasks, np.fromiter(serials, np.int64, len(tasks)), known_s)
 
     def predict(self, targets: Table, until_s: float, sats: Sequence[int] | None = None) -> Table:
         """The opportunities that start from each target's `first_s` up to, but not at, `until_s`."""
@@ -73,7 +52,7 @@ class Sky:
         if not len(targets):
             return joined([])
         until_s = min(until_s, float(targets["last_s"].max()))
-        cameras = self._cameras if sats is None else self._cameras.take(sats)
+        cameras = self.cameras if sats is None else self.cameras.take(sats)
         tracks = self.tracks(float(targets["first_s"].min()), until_s)
         return in_flight_order(joined(find_opportunities(tracks, cameras, targets, float(until_s))))
 
@@ -108,31 +87,23 @@ class Sky:
         ):
             table[name] = values
         table["serial"], table["priority"], table["worth"] = target["serial"][0], task.priority, task.priority
+        table["chance"] = 1.0
+        table["visit"] = [visit_of(task, target["visits_from_s"][0], start_s) for start_s in table["start"]]
         return joined([table, *agile]) if agile else table
 
     def tracks(self, from_s: float, to_s: float) -> Tracks:
         """Samples that cover a span, with a margin on both sides."""
-        first_s = math.floor((from_s - _MARGIN_S) / _BLOCK_S) * _BLOCK_S
-        last_s = math.ceil((to_s + _MARGIN_S) / _BLOCK_S) * _BLOCK_S
-        if (kept := self._tracks) is not None and kept.first_s <= first_s and last_s <= kept.last_s:
-            return kept
-        with self._lock:
-            kept = self._tracks
-            if kept is None or not kept.first_s <= first_s <= kept.last_s:
-                states, sun = self._sample(first_s, last_s)
-            else:
-                first_s = min(first_s, max(kept.first_s, (self._forgotten_s - _MARGIN_S) // _BLOCK_S * _BLOCK_S))
-                skip = int((first_s - kept.first_s) / STEP_S)
-                states, sun = self._sample(kept.last_s + STEP_S, last_s)
-                states, sun = np.hstack([kept.states[:, skip:], states]), np.vstack([kept.sun[skip:], sun])
-            highest_km = np.sqrt(np.nan_to_num(np.einsum("stk,stk->st", states[..., :3], states[..., :3])).max(axis=1))
-            self._tracks = Tracks(first_s, np.ascontiguousarray(states), sun, highest_km * 1.001)
-            return self._tracks
+        return self._window.covering(from_s, to_s)
 
     def contacts(self, sat: int, from_s: float, to_s: float) -> Table:
-        """A satellite's contacts that touch a span, in order. Antennas are shared out a mission day at a time."""
+        """A satellite's contacts that touch a span, whole and in order."""
         days = self._days(from_s, to_s) if self.spec.stations else ()
-        table = joined([self._contacts_on(day)[sat] for day in days], CONTACT)
+        pieces: list[Table] = []
+        for day in days:
+            contacts = self._timetable.on_day(day, sat)
+            # One that runs over the seam between two days stands in both.
+            pieces.append(where(contacts, contacts["start"] >= day * DAY_S) if pieces else contacts)
+        table = joined(pieces, CONTACT)
         return where(table, (table["end"] >= from_s) & (table["start"] <= to_s))
 
     def next_uplink_s(self, sat: int, at_s: float) -> float:
@@ -140,7 +111,7 @@ class Sky:
         if not self.spec.uplink or at_s <= 0:
             return at_s
         for day in self._days(at_s, at_s + _UPLINK_SEARCH_DAYS * DAY_S):
-            contacts = self._contacts_on(day)[sat]
+            contacts = self._timetable.on_day(day, sat)
             if (index := np.searchsorted(contacts["end"], at_s)) < len(contacts):
                 return max(at_s, float(contacts["start"][index]))
         return math.inf
@@ -159,50 +130,27 @@ class Sky:
 
     def forget_before(self, at_s: float) -> None:
         """Free what is past. It is computed again if it is asked for after all."""
-        if at_s // _BLOCK_S != self._forgotten_s // _BLOCK_S:
-            self._forgotten_s = at_s
-            for by_day in (self._contacts, self._shadows):
-                for day in [day for day in list(by_day) if day < at_s // DAY_S - 1]:
-                    del by_day[day]
+        self._window.forget_before(at_s)
+        yesterday = int(at_s // DAY_S) - 1
+        if yesterday > self._first_day_kept:
+            self._first_day_kept = yesterday
+            self._timetable.forget_before(yesterday)
+            self._shadows = {day: spans for day, spans in list(self._shadows.items()) if day >= yesterday}
 
     def _days(self, from_s: float, to_s: float) -> range:
         return range(int(max(from_s, 0) // DAY_S), int(min(to_s, self.spec.end_s - 1e-3) // DAY_S) + 1)
 
-    def _day_tracks(self, day: int) -> tuple[Tracks, float, float]:
-        from_s, to_s = day * DAY_S, min((day + 1) * DAY_S, self.spec.end_s)
-        return self.tracks(from_s, to_s), from_s, to_s
-
-    def _contacts_on(self, day: int) -> list[Table]:
-        if (contacts := self._contacts.get(day)) is None:
-            tracks, from_s, to_s = self._day_tracks(day)
-            table = share_antennas(sightings(tracks, self.spec.stations, from_s, to_s), self.spec.stations)
-            contacts = self._contacts[day] = [where(table, table["sat"] == sat) for sat in range(len(self.orbits))]
-        return contacts
-
     def _shadows_on(self, day: int) -> list[Floats]:
         if (shadows := self._shadows.get(day)) is None:
-            tracks, from_s, to_s = self._day_tracks(day)
-            shadows = self._shadows[day] = [shadow_spans(tracks, sat, from_s, to_s) for sat in range(len(self.orbits))]
+            from_s = day * DAY_S
+            to_s = min(from_s + DAY_S, self.spec.end_s)
+            tracks = self.tracks(from_s, to_s)
+            shadows = [shadow_spans(tracks, sat, from_s, to_s) for sat in range(len(self.orbits))]
+            self._shadows[day] = shadows
         return shadows
-
-    def _sample(self, first_s: float, last_s: float) -> tuple[Floats, Floats]:
-        seconds = np.arange(first_s, last_s + 1, STEP_S)
-        return np.stack([orbit.states(seconds) for orbit in self.orbits]), earth.sun_direction(self.spec.start, seconds)
 
     def _is_lit(self, sat: int, target: Table, at_s: float) -> bool:
         if self.spec.satellites[sat].min_sun_elevation_deg is None:
             return True
         sun = earth.sun_direction(self.spec.start, np.array([at_s]))[0]
-        return bool(sun @ target["zenith"][0] >= self._cameras["min_sun_sine"][sat])
-
-    def _camera(self, sat: int) -> tuple[float, ...]:
-        bus = self.spec.satellites[sat]
-        return (
-            sat,
-            self._sensors[(bus.sensor or "").casefold()],
-            bus.gsd_m or math.inf,
-            math.radians(bus.max_off_nadir_deg),
-            -2.0 if bus.min_sun_elevation_deg is None else math.sin(math.radians(bus.min_sun_elevation_deg)),
-            bus.start_step_s if bus.pointing == "agile" else 0.0,
-            bus.data_rate_mb_s,
-        )
+        return bool(sun @ target["zenith"][0] >= self.cameras["min_sun_sine"][sat])

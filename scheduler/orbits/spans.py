@@ -1,6 +1,7 @@
 """Spans of time in which a satellite is above a station's mask, or in sunlight."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,37 +16,46 @@ _NOWHERE = (0.0, 0.0, 0.0)
 _PEAK_MARGIN = 0.02  # how much a sampled peak may fall short of the true one
 
 
+class _View(NamedTuple):
+    """A station's sky. One with no mask stands for the Earth's shadow."""
+
+    site: Vector
+    zenith: Vector
+    mask_sine: float
+
+
 def visible_spans(
     tracks: Tracks, sat: int, site: Vector, zenith: Vector, mask_deg: float, from_s: float, to_s: float
 ) -> Floats:
     """Rows of (start, end), clipped to the span searched."""
-    return _spans(tracks, sat, (site, zenith, math.sin(math.radians(mask_deg))), from_s, to_s)
+    view = _View(site=site, zenith=zenith, mask_sine=math.sin(math.radians(mask_deg)))
+    return _spans(tracks, sat, view, from_s, to_s)
 
 
 def shadow_spans(tracks: Tracks, sat: int, from_s: float, to_s: float) -> Floats:
     """Rows of (start, end) in the Earth's cylindrical shadow."""
-    return _spans(tracks, sat, (_NOWHERE, _NOWHERE, math.nan), from_s, to_s)
+    return _spans(tracks, sat, _View(site=_NOWHERE, zenith=_NOWHERE, mask_sine=math.nan), from_s, to_s)
 
 
-def _spans(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], from_s: float, to_s: float) -> Floats:
+def _spans(tracks: Tracks, sat: int, view: _View, from_s: float, to_s: float) -> Floats:
     edges = np.empty(2 * int((to_s - from_s) / _SCAN_S + 8))
-    spans = edges[: _find_edges(tracks, sat, view, float(from_s), float(to_s), edges)].reshape(-1, 2)
-    spans = np.clip(np.round(spans, 3), from_s, to_s)
+    count = _find_edges(tracks, sat, view, float(from_s), float(to_s), edges)
+    spans = np.clip(np.round(edges[:count].reshape(-1, 2), 3), from_s, to_s)
     return spans[spans[:, 1] > spans[:, 0]]
 
 
 @subkernel
-def _depth(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], at_s: float) -> float:
-    """A smooth measure that is positive inside a span. A view with no mask stands for the shadow."""
-    site, zenith, mask_sine = view
+def _depth(tracks: Tracks, sat: int, view: _View, at_s: float) -> float:
+    """A smooth measure that is positive inside a span."""
     position = state_at(tracks, sat, at_s)[0]
-    if math.isnan(mask_sine):
+    if math.isnan(view.mask_sine):
         return -cosine(position, sun_at(tracks, at_s)) - math.sqrt(1 - EQUATOR_KM**2 / dot(position, position))
-    return cosine(minus(position, site), zenith) - mask_sine
+    return cosine(minus(position, view.site), view.zenith) - view.mask_sine
 
 
 @subkernel
-def _crossing_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], out_s: float, in_s: float) -> float:
+def _edge_s(tracks: Tracks, sat: int, view: _View, out_s: float, in_s: float) -> float:
+    """A span's edge, between a time outside it and a time inside."""
     for _ in range(_HALVINGS):
         middle_s = (out_s + in_s) / 2
         if _depth(tracks, sat, view, middle_s) > 0:
@@ -56,7 +66,8 @@ def _crossing_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], ou
 
 
 @subkernel
-def _peak_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], left_s: float, right_s: float) -> float:
+def _peak_s(tracks: Tracks, sat: int, view: _View, left_s: float, right_s: float) -> float:
+    """When the depth is greatest between two times."""
     for _ in range(_HALVINGS):
         middle_s = (left_s + right_s) / 2
         if _depth(tracks, sat, view, middle_s + 0.01) > _depth(tracks, sat, view, middle_s - 0.01):
@@ -67,27 +78,29 @@ def _peak_s(tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], left_s
 
 
 @kernel
-def _find_edges(
-    tracks: Tracks, sat: int, view: tuple[Vector, Vector, float], from_s: float, to_s: float, edges: Floats
-) -> int:
+def _find_edges(tracks: Tracks, sat: int, view: _View, from_s: float, to_s: float, edges: Floats) -> int:
     """Write starts and ends in turn. The scan is on a fixed grid, so the edges do not depend on where it begins."""
-    count, earlier, last = 0, -1.0, -1.0
+    count = 0
+    earlier = -1.0  # the depth two steps back
+    last = -1.0
     at_s = (from_s // _SCAN_S - 2) * _SCAN_S
     while at_s <= to_s + 2 * _SCAN_S:
         depth = _depth(tracks, sat, view, at_s)
         if depth > 0 and count % 2 == 0:
-            edges[count] = _crossing_s(tracks, sat, view, at_s - _SCAN_S, at_s)
+            edges[count] = _edge_s(tracks, sat, view, at_s - _SCAN_S, at_s)
             count += 1
         elif not depth > 0 and count % 2 == 1:
-            edges[count] = _crossing_s(tracks, sat, view, at_s, at_s - _SCAN_S)
+            edges[count] = _edge_s(tracks, sat, view, at_s, at_s - _SCAN_S)
             count += 1
         elif -_PEAK_MARGIN < last <= 0 and earlier < last >= depth:  # a span may hide between samples
             peak_s = _peak_s(tracks, sat, view, at_s - 2 * _SCAN_S, at_s)
             if _depth(tracks, sat, view, peak_s) > 0:
-                edges[count] = _crossing_s(tracks, sat, view, at_s - 2 * _SCAN_S, peak_s)
-                edges[count + 1] = _crossing_s(tracks, sat, view, at_s, peak_s)
+                edges[count] = _edge_s(tracks, sat, view, at_s - 2 * _SCAN_S, peak_s)
+                edges[count + 1] = _edge_s(tracks, sat, view, at_s, peak_s)
                 count += 2
-        earlier, last, at_s = last, depth, at_s + _SCAN_S
+        earlier = last
+        last = depth
+        at_s += _SCAN_S
     if count % 2:
         edges[count] = at_s
         count += 1

@@ -5,12 +5,15 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
+from sgp4.alpha5 import from_alpha5
+from sgp4.io import compute_checksum
+
 from scheduler.errors import InputError
 from scheduler.model.spec import Elements
 from scheduler.model.validation import convert, shown
 
 _LENGTH = 69
-_ALPHA5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # without I and O
+_ALPHA5 = r"[A-HJ-NP-Z]\d{4}"
 _DECIMAL = r" *\d*\.\d+ *"
 _PASTED = str.maketrans("\xa0\u2007\u202f−–", "   --", "\ufeff\u200b")
 
@@ -22,7 +25,8 @@ def parse_tle(
     places: tuple[str, str] = ("TLE line 1", "TLE line 2"),
 ) -> Elements:
     """The elements in two lines. `places` is what messages call the lines; `warn` hears of a missing checksum."""
-    first, second = _Line(line1, "1", places[0], warn), _Line(line2, "2", places[1], warn)
+    first = _Line(line1, "1", places[0], warn)
+    second = _Line(line2, "2", places[1], warn)
     number = first.catalog_number()
     if number != second.catalog_number():
         raise InputError(f"{places[1]}: catalogue number {second.catalog_number()} follows {number} on the line before")
@@ -44,21 +48,24 @@ def parse_tle(
 
 def checksum(line: str) -> int:
     """The last digit of a line: its other digits added up, with 1 for each minus sign."""
-    return sum(int(char) if char in "0123456789" else char == "-" for char in line[: _LENGTH - 1]) % 10
+    return int(compute_checksum(line.encode("ascii", "replace").decode()))  # sgp4 takes "²" for a digit, and fails
 
 
 def catalog_number(text: str) -> int | None:
     """A number in digits or in Alpha-5, where `T0000` is 270000."""
     if re.fullmatch(r"\d{1,9}", text, re.ASCII):
         return int(text)
-    if re.fullmatch(rf"[{_ALPHA5}]\d{{4}}", text, re.ASCII):
-        return (10 + _ALPHA5.index(text[0])) * 10_000 + int(text[1:])
+    if re.fullmatch(_ALPHA5, text, re.ASCII):
+        return int(from_alpha5(text))
     return None
 
 
 class _Line:
+    """One line, of the right length and checksum."""
+
     def __init__(self, text: str, number: str, place: str, warn: Callable[[str], None] | None) -> None:
-        self.text, self.place = text.translate(_PASTED).strip(), place
+        self.text = text.translate(_PASTED).strip()
+        self.place = place
         length = len(self.text)
         if not self.text.startswith(f"{number} "):
             raise InputError(f"{place}: expected a line that starts with '{number} ', not {shown(self.text)}")
@@ -85,12 +92,14 @@ class _Line:
         return text
 
     def catalog_number(self) -> int | None:
-        return catalog_number(self.field("catalogue number", 3, 7, rf" *\d+ *|[{_ALPHA5}]\d{{4}}").strip())
+        """The number that both lines begin with."""
+        return catalog_number(self.field("catalogue number", 3, 7, rf" *\d+ *|{_ALPHA5}").strip())
 
 
 def _epoch(line: _Line) -> datetime:
     text = line.field("epoch", 19, 32, r"[ \d]\d *\d{1,3}\.\d+ *")
-    year, day = int(text[:2]), float(text[2:])
+    day = float(text[2:])
+    year = int(text[:2])
     year += 2000 if year < 57 else 1900
     if day >= 367 + calendar.isleap(year):
         raise InputError(f"{line.place}: the epoch is on day {day:.0f} of {year}")
@@ -99,5 +108,6 @@ def _epoch(line: _Line) -> datetime:
 
 def _bstar(line: _Line) -> float:
     text = line.field("drag term", 54, 61, r"[-+ ] *\d*[-+ \d][\d ]")
-    mantissa, exponent = text[1:6].replace(" ", "0"), text[6:].replace(" ", "0")
+    mantissa = text[1:6].replace(" ", "0")
+    exponent = text[6:].replace(" ", "0")
     return float(f"{text[0]}.{mantissa}e{exponent}")

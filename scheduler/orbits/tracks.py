@@ -12,12 +12,16 @@ from scheduler.orbits.earth import SPIN_RAD_S
 
 STEP_S = 60.0
 FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
-_PLANE_DRIFT_KM_S, _PLANE_WOBBLE_KM = 0.015, 15.0  # more than the Earth's bulge does to any orbit's plane
+# More than the Earth's bulge does to any orbit's plane.
+_PLANE_DRIFT_KM_S = 0.015
+_PLANE_WOBBLE_KM = 15.0
 
 Vector: TypeAlias = tuple[float, float, float]
 
 
 class Tracks(NamedTuple):
+    """A fleet's states, and the Sun's direction, over a span of time."""
+
     first_s: float  # the time of sample 0, a multiple of STEP_S
     states: Floats  # [satellite, sample, position and velocity], Earth-fixed
     sun: Floats  # [sample, direction]
@@ -25,32 +29,58 @@ class Tracks(NamedTuple):
 
     @property
     def last_s(self) -> float:
+        """The time of the last sample."""
         return self.first_s + (len(self.sun) - 1) * STEP_S
 
 
 @inline_kernel
 def vector(values: Row) -> Vector:
+    """An array of three as a tuple, which a kernel keeps in registers."""
     return values[0], values[1], values[2]
 
 
 @inline_kernel
 def dot(a: Vector, b: Vector) -> float:
+    """The scalar product."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline_kernel
+def plus_scaled(a: Vector, scale: float, b: Vector) -> Vector:
+    """a + scale × b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@inline_kernel
+def unit(a: Vector) -> Vector:
+    """The same direction, with length 1."""
+    scale = 1 / math.sqrt(dot(a, a))
+    return a[0] * scale, a[1] * scale, a[2] * scale
+
+
+@inline_kernel
 def minus(a: Vector, b: Vector) -> Vector:
+    """a − b."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline_kernel
 def cross(a: Vector, b: Vector) -> Vector:
+    """The vector product."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline_kernel
 def cosine(a: Vector, b: Vector) -> float:
+    """The cosine of the angle between two vectors."""
     return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b))
+
+
+@inline_kernel
+def angle_rad(a: Vector, b: Vector) -> float:
+    """The angle between two vectors, which stays exact when it is small."""
+    sideways = cross(a, b)
+    return math.atan2(math.sqrt(dot(sideways, sideways)), dot(a, b))
 
 
 @inline_kernel
@@ -62,9 +92,12 @@ def _sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
 
 @inline_kernel
 def _hermite(p0: float, v0: float, p1: float, v1: float, u: float) -> tuple[float, float]:
+    """A value and its rate, a fraction `u` of the way between two samples of both."""
     square = 3 * (p1 - p0) - STEP_S * (2 * v0 + v1)
     cube = 2 * (p0 - p1) + STEP_S * (v0 + v1)
-    return p0 + u * (STEP_S * v0 + u * (square + u * cube)), v0 + u * (2 * square + 3 * u * cube) / STEP_S
+    value = p0 + u * (STEP_S * v0 + u * (square + u * cube))
+    rate = v0 + u * (2 * square + 3 * u * cube) / STEP_S
+    return value, rate
 
 
 @subkernel
@@ -80,6 +113,7 @@ def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
 
 @subkernel
 def sun_at(tracks: Tracks, at_s: float) -> Vector:
+    """The direction of the Sun, of very nearly unit length."""
     i, u = _sample_before(tracks, at_s)
     sun = tracks.sun
     return (
@@ -92,7 +126,8 @@ def sun_at(tracks: Tracks, at_s: float) -> Vector:
 @subkernel
 def inertial_direction(look: Vector, at_s: float) -> Vector:
     """An Earth-fixed vector as a unit vector in the frame that the Earth had at the mission's start."""
-    cos, sin = math.cos(SPIN_RAD_S * at_s), math.sin(SPIN_RAD_S * at_s)
+    cos = math.cos(SPIN_RAD_S * at_s)
+    sin = math.sin(SPIN_RAD_S * at_s)
     length = math.sqrt(dot(look, look))
     return (cos * look[0] - sin * look[1]) / length, (sin * look[0] + cos * look[1]) / length, look[2] / length
 
@@ -127,15 +162,17 @@ def next_approach_s(tracks: Tracks, sat: int, site: Vector, range_km: float, fro
     toward_plane_km_s = SPIN_RAD_S * math.sqrt(site[0] ** 2 + site[1] ** 2) + _PLANE_DRIFT_KM_S
     while i <= last:
         distance_km, before = _offset_and_closing(tracks, sat, i, site)
-        spare = (distance_km - range_km) / (FASTEST_KM_S * STEP_S)
         beside_km = _from_orbit_plane_km(tracks, sat, i, site) - range_km - _PLANE_WOBBLE_KM
-        spare = max(spare, beside_km / (toward_plane_km_s * STEP_S))
-        if spare >= 1:
-            i += int(spare)
+        samples_to_range = (distance_km - range_km) / (FASTEST_KM_S * STEP_S)
+        samples_to_plane = beside_km / (toward_plane_km_s * STEP_S)
+        leap = max(samples_to_range, samples_to_plane)
+        if leap >= 1:
+            i += int(leap)
             continue
         after = _offset_and_closing(tracks, sat, i + 1, site)[1]
         if before < 0 <= after:
-            left_s, slope = tracks.first_s + i * STEP_S, (after - before) / STEP_S
+            left_s = tracks.first_s + i * STEP_S
+            slope = (after - before) / STEP_S
             at_s = left_s - before / slope
             for _ in range(3):  # the measure is nearly linear, so each step gains three digits
                 position, velocity = state_at(tracks, sat, at_s)
