@@ -1,20 +1,18 @@
 """What a solver is given: the opportunity table, one slew rule, and the budgets and stores that images draw on."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
-from scheduler.model.opportunity import Floats, Ints, Row, Table
-
-if TYPE_CHECKING:  # so that a change to what users state leaves the compiled kernels valid
-    from scheduler.model.spec import Bus
+from scheduler.model.coverage import Cover
+from scheduler.model.opportunity import Floats, Ints, Mask, Row, Table
 
 NONE = -1  # in place of a row: no image
 TOLERANCE = 1e-7  # of seconds, megabytes and watt-hours, to absorb rounding
-_NADIR_DRIFT_DEG_S = 0.1  # more than the nadir direction turns in any orbit
+_USUAL_TOP_PRIORITIES = (1 / 16, 1024)
 
 SATELLITE = np.dtype(
     [
@@ -54,8 +52,8 @@ STORE = np.dtype(
 FLOW = np.dtype([("until_s", "f8"), ("rate", "f8")])
 
 
-class Problem(NamedTuple):
-    """A plan is an array of rows of `opportunities`. Its worth is the sum of their `worth`."""
+class _Tables(NamedTuple):
+    """The part of a problem that kernels see."""
 
     opportunities: Table
     satellites: Table
@@ -65,74 +63,124 @@ class Problem(NamedTuple):
     task_first: Ints  # task t's rows are task_rows[task_first[t]:task_first[t + 1]]
     task_rows: Ints
 
+
+class Problem(_Tables):
+    """A plan is an array of rows of `opportunities`, with at most one of each task. Solvers maximise its `worth`.
+
+    Each visit of a repeating request is a task here. So are the strips of an area that one satellite can start at one
+    time, so an area has many.
+    """
+
+    cover: Cover | None = None  # the cells of the strips, if there are any
+
     @property
     def task_count(self) -> int:
+        """How many tasks have rows."""
         return len(self.task_first) - 1
 
     @property
+    def first_rows(self) -> Ints:
+        """Each task's first row."""
+        return self.task_rows[self.task_first[:-1]]
+
+    @property
     def serials(self) -> Ints:
-        """Each task's serial, in rising order."""
-        return self.opportunities["serial"][self.task_rows[self.task_first[:-1]]]
+        """Each task's serial, in rising order. The tasks of one request share theirs."""
+        return self.opportunities["serial"][self.first_rows]
+
+    @property
+    def task_is_strips(self) -> Mask:
+        """For each task, whether its rows are strips."""
+        return np.asarray(self.opportunities["crossing"][self.first_rows] > 0)
+
+    @property
+    def plain_rows(self) -> Ints:
+        """The rows that are not strips."""
+        return np.arange(len(self.opportunities)) if self.cover is None else self.cover.plain_rows
+
+    @property
+    def scan_size(self) -> int:
+        """The size of one unit of `work`, in rows. Strips are weighed many at a time, so each counts for less."""
+        if self.cover is None:
+            return len(self.opportunities)
+        return len(self.cover.plain_rows) + self.cover.scan_size
+
+    @cached_property
+    def worth_unit(self) -> float:
+        """What tolerances on worth are multiples of. It is 1 unless the priorities are unusually small or large."""
+        top = float(self.opportunities["priority"][self.first_rows].max(initial=0))
+        least, most = _USUAL_TOP_PRIORITIES
+        if top == 0 or least <= top <= most:
+            return 1.0
+        return 2.0 ** max(math.floor(math.log2(top)) - 6, -900)  # a power of two scales without rounding
+
+    @property
+    def least_gain(self) -> float:
+        """A smaller change in worth is only rounding."""
+        return 1e-9 * self.worth_unit
 
     def worth(self, plan: Ints) -> float:
-        return float(self.opportunities["worth"][plan].sum())
+        """The sum of a plan's `worth`, less that of ground which its strips cover more than once."""
+        return float(self.opportunities["worth"][plan].sum()) - self._overlap(plan, "cell_worth")
+
+    def value(self, plan: Ints) -> float:
+        """The priority that a plan earns if every image is usable. Ground covered twice counts once."""
+        return float(self.opportunities["priority"][plan].sum()) - self._overlap(plan, "cell_priority")
 
     def top_worth(self) -> Floats:
         """The most that each task can be worth."""
         return np.maximum.reduceat(self.opportunities["worth"][self.task_rows], self.task_first[:-1])
 
+    def typical_worth(self) -> float:
+        """The mean of the tasks' top worths, in which an area counts once, by the mean of its own."""
+        top_worth = self.top_worth()
+        if self.cover is None:
+            return float(top_worth.mean())
+        is_strips = self.task_is_strips
+        total = top_worth[~is_strips].sum() + top_worth[is_strips].mean() * len(self.cover.areas)
+        return float(total / (np.count_nonzero(~is_strips) + len(self.cover.areas)))
 
-def fits_budget(opportunities: Table, budgets: Table) -> NDArray[np.bool_]:
+    def _overlap(self, plan: Ints, column: str) -> float:
+        if self.cover is None:
+            return 0.0
+        return float((self.cover.overlaps(plan) * self.cover.areas[column]).sum())
+
+
+@inline_kernel
+def image_count(rows: Row | Table) -> Any:
+    """How many of a budget's images a row takes, or each row of a table."""
+    return 1 + rows["is_pair"]
+
+
+@inline_kernel
+def imaging_time_s(rows: Row | Table) -> Any:
+    """For how long the sensor runs in a row, or in each row of a table."""
+    return rows["end"] - rows["start"] - rows["gap_s"]
+
+
+def fits_budget(opportunities: Table, budgets: Table) -> Mask:
     """For each row, whether it alone fits in its budget."""
     left = budgets.take(opportunities["budget"])
-    return np.asarray((left["images"] >= 1) & (left["data_mb"] + TOLERANCE >= opportunities["data_mb"]))
-
-
-def satellite_record(bus: "Bus") -> Table:
-    """A one-row SATELLITE table with the slew rule filled in."""
-    table = np.zeros(1, SATELLITE)
-    table["agile"] = bus.pointing == "agile"
-    table["rate_deg_s"], table["settle_s"] = bus.slew_rate_deg_s, bus.settle_s
-    table["accel_deg_s2"] = bus.slew_accel_deg_s2 or math.inf
-    widest_deg = 2 * bus.max_off_nadir_deg
-    reach_s = turn_s(table[0], 180.0 if table["agile"][0] else widest_deg)
-    for _ in range(8 * table["agile"][0]):
-        reach_s = turn_s(table[0], min(180.0, widest_deg + _NADIR_DRIFT_DEG_S * (reach_s + 1)))
-    table["reach_s"] = reach_s + 0.01
-    return table
-
-
-def indexed_problem(opportunities: Table, satellites: Table, budgets: Table, stores: Table, flows: Table) -> Problem:
-    """Number the tasks and fill in the row ranges, in place. The table must be in flight order."""
-    task_rows = np.argsort(opportunities["serial"], kind="stable")
-    serials = opportunities["serial"][task_rows]
-    is_first = np.concatenate([[True], serials[1:] != serials[:-1]])[: len(serials)]
-    opportunities["task"][task_rows] = np.cumsum(is_first) - 1
-    for table, column, first, last in (
-        (satellites, opportunities["sat"], "first", "last"),
-        (budgets, opportunities["budget"], "first", "last"),
-        (satellites, stores["sat"], "first_store", "last_store"),
-    ):
-        edges = np.searchsorted(column, np.arange(len(table) + 1, dtype=column.dtype))
-        table[first], table[last] = edges[:-1], edges[1:]
-    _survey_images(opportunities, satellites)
-    task_first = np.append(np.flatnonzero(is_first), len(serials))
-    return Problem(opportunities, satellites, budgets, stores, flows, task_first, task_rows)
+    has_images = left["images"] >= image_count(opportunities)
+    has_memory = left["data_mb"] + TOLERANCE >= opportunities["data_mb"]
+    return np.asarray(has_images & has_memory)
 
 
 @inline_kernel
 def turn_s(satellite: Row, angle_deg: float) -> float:
     """Slew time plus settling."""
-    rate, accel = satellite["rate_deg_s"], satellite["accel_deg_s2"]
-    if angle_deg * accel < rate * rate:
+    rate = satellite["rate_deg_s"]
+    accel = satellite["accel_deg_s2"]
+    if angle_deg * accel < rate * rate:  # too short a turn to reach the full rate
         return float(2 * math.sqrt(angle_deg / accel) + satellite["settle_s"])
     return float(angle_deg / rate + rate / accel + satellite["settle_s"])
 
 
 @subkernel
 def _sight_angle_deg(before: Row, after: Row) -> float:
-    a, b = before["look_out"], after["look_in"]
-    chord = math.sqrt(np.float64((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2))
+    old = before["look_out"]
+    new = after["look_in"]
+    chord = math.sqrt(np.float64((old[0] - new[0]) ** 2 + (old[1] - new[1]) ** 2 + (old[2] - new[2]) ** 2))
     return math.degrees(2 * math.asin(min(chord / 2, 1.0)))
 
 
@@ -146,6 +194,7 @@ def slew_s(satellite: Row, before: Row, after: Row) -> float:
 
 @inline_kernel
 def follows(satellite: Row, before: Row, after: Row) -> bool:
+    """Whether there is time to slew from one image to another."""
     gap_s = after["start"] - before["end"] + TOLERANCE
     if gap_s >= satellite["reach_s"]:
         return True
@@ -154,6 +203,7 @@ def follows(satellite: Row, before: Row, after: Row) -> bool:
 
 @inline_kernel
 def may_be_first(satellite: Row, image: Row) -> bool:
+    """Whether there is time to slew to an image from where the satellite points when it is next free."""
     return bool(image["start"] - image["entry_slew_s"] + TOLERANCE >= satellite["free_s"])
 
 
@@ -162,7 +212,8 @@ def set_entry_slews(opportunities: Table, satellites: Table, last_images: Table)
     """`last_images` has each satellite's last frozen image, or a row with no length for one still at nadir."""
     for row in range(len(opportunities)):
         image = opportunities[row]
-        satellite, last = satellites[image["sat"]], last_images[image["sat"]]
+        satellite = satellites[image["sat"]]
+        last = last_images[image["sat"]]
         if last["end"] > last["start"]:
             image["entry_slew_s"] = slew_s(satellite, last, image)
         else:
@@ -178,11 +229,15 @@ def chain_slews(plan: Table, satellites: Table) -> None:
 
 
 @kernel
-def _survey_images(opportunities: Table, satellites: Table) -> None:
-    """Slew time is subadditive, so an image can be skipped unless it sweeps the sky faster than a slew could."""
+def survey_images(opportunities: Table, satellites: Table) -> None:
+    """Set each satellite's `longest_image_s` and `skippable`.
+
+    Slew time is subadditive, so an image can be skipped unless it crosses the sky faster than a slew could.
+    """
     for sat in range(len(satellites)):
         satellite = satellites[sat]
-        satellite["longest_image_s"], satellite["skippable"] = 0.0, 1
+        satellite["longest_image_s"] = 0.0
+        satellite["skippable"] = 1
         for row in range(satellite["first"], satellite["last"]):
             image = opportunities[row]
             duration_s = image["end"] - image["start"]

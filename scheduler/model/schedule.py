@@ -1,60 +1,81 @@
 """A plan being worked on: quick to test, change and take back. These kernels are the rules of feasibility (eq. 1–4)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
+from scheduler.model.chosen import Chosen, after, before, none_chosen, toggle_bit
+from scheduler.model.coverage import Coverage, new_coverage, recount, uncover
 from scheduler.model.opportunity import Floats, Ints, Row, Table
-from scheduler.model.problem import NONE, TOLERANCE, Problem, follows, may_be_first, slew_s
-from scheduler.model.stores import drawn, refill
-from scheduler.numba_internals import leading_zeros, trailing_zeros
+from scheduler.model.problem import NONE, TOLERANCE, Problem, follows, image_count, imaging_time_s, may_be_first
+from scheduler.model.stores import drawn, store_slack
 
-# Rows short_first..short_last-1 are those that drained the store last found short.
-# `walked` counts the images passed in walks through stores, which searches count as work.
-_TOTALS = np.dtype([("worth", "f8"), ("changes", "i8"), ("short_first", "i8"), ("short_last", "i8"), ("walked", "i8")])
+_TOTALS = np.dtype(
+    [
+        ("worth", "f8"),
+        ("least_gain", "f8"),  # a smaller change in worth is only rounding
+        ("changes", "i8"),
+        ("short_first", "i8"),  # rows short_first..short_last-1 drained the store that was last found short
+        ("short_last", "i8"),
+        ("walked", "i8"),  # images passed in walks through stores, which searches count as work
+    ]
+)
 MOST_CHANGES = 4096  # that `undo` can take back
+_UNKNOWN_SLACK = -1.0  # so that the store is walked through when next asked about
 
 
 class Schedule(NamedTuple):
-    chosen: NDArray[np.uint64]  # one bit a row, so neighbours in time are found a word at a time
+    """The chosen rows, and what they leave of the budgets, stores and cells."""
+
+    chosen: Chosen
     row_of_task: Ints
     left: Table  # the budgets, less what is chosen
     slack: Floats  # for each store, at most its lowest level above the floor
     totals: Table
     changes: Ints  # rows flipped since `begin`
+    coverage: Coverage | None  # None where the problem has no strips
 
     @property
     def plan(self) -> Ints:
+        """The chosen rows, in flight order."""
         return plan_of(self.row_of_task)
 
     @property
     def worth(self) -> float:
+        """The plan's worth, with overlaps counted once."""
         return float(self.totals["worth"][0])
 
 
 def plan_of(row_of_task: Ints) -> Ints:
+    """The tasks' rows, in flight order."""
     return np.sort(row_of_task[row_of_task != NONE])
 
 
 def new_schedule(problem: Problem, plan: Ints | None = None) -> Schedule:
     """A schedule with as much of `plan` as is feasible."""
     schedule = Schedule(
-        np.zeros(len(problem.opportunities) // 64 + 1, np.uint64),
-        np.full(problem.task_count, NONE),
-        problem.budgets.copy(),
-        np.full(len(problem.stores), -1.0),
-        np.zeros(1, _TOTALS),
-        np.zeros(MOST_CHANGES, np.int64),
+        chosen=none_chosen(len(problem.opportunities)),
+        row_of_task=np.full(problem.task_count, NONE),
+        left=problem.budgets.copy(),
+        slack=np.full(len(problem.stores), _UNKNOWN_SLACK),
+        totals=np.zeros(1, _TOTALS),
+        changes=np.zeros(MOST_CHANGES, np.int64),
+        coverage=None if problem.cover is None else new_coverage(problem.cover),
     )
-    if plan is not None and len(plan):
-        plan = np.sort(np.asarray(plan, np.int64))
-        if add_all(problem, schedule, plan) < len(plan):  # something has to go, so let it be what is worth least
-            clear(problem, schedule)
-            add_all(problem, schedule, plan[np.argsort(-problem.opportunities["worth"][plan], kind="stable")])
+    schedule.totals["least_gain"] = problem.least_gain
+    if plan is None or not len(plan):
+        return schedule
+    plan = np.sort(np.asarray(plan, np.int64))
+    if add_all(problem, schedule, plan) < len(plan):  # something has to go, so let it be what is worth least
+        clear(problem, schedule)
+        add_all(problem, schedule, by_falling_worth(problem, plan))
     return schedule
+
+
+def by_falling_worth(problem: Problem, rows: Ints) -> Ints:
+    """Some rows, those of most worth first."""
+    return rows[np.argsort(-problem.opportunities["worth"][rows], kind="stable")]
 
 
 def is_feasible(problem: Problem, plan: Ints) -> bool:
@@ -63,34 +84,6 @@ def is_feasible(problem: Problem, plan: Ints) -> bool:
     if len(plan) and not 0 <= plan[0] <= plan[-1] < len(problem.opportunities):
         return False
     return add_all(problem, new_schedule(problem), plan) == len(plan)
-
-
-@inline_kernel
-def before(schedule: Schedule, satellite: Row, row: int) -> int:
-    """The satellite's last chosen row below `row`."""
-    word = row >> 6
-    bits = schedule.chosen[word] & ((np.uint64(1) << np.uint64(row & 63)) - np.uint64(1))
-    while not bits:
-        if word << 6 <= satellite["first"]:
-            return NONE
-        word -= 1
-        bits = schedule.chosen[word]
-    found = (word << 6) + 63 - int(np.int64(leading_zeros(bits)))
-    return found if found >= satellite["first"] else NONE
-
-
-@inline_kernel
-def after(schedule: Schedule, satellite: Row, row: int) -> int:
-    """The satellite's first chosen row above `row`."""
-    word = (row + 1) >> 6
-    bits = schedule.chosen[word] & (~np.uint64(0) << np.uint64((row + 1) & 63))
-    while not bits:
-        word += 1
-        if word << 6 >= satellite["last"]:
-            return NONE
-        bits = schedule.chosen[word]
-    found = (word << 6) + int(np.int64(trailing_zeros(bits)))
-    return found if found < satellite["last"] else NONE
 
 
 @inline_kernel
@@ -107,36 +100,39 @@ def in_time(opportunities: Table, satellite: Row, first: int, second: int) -> bo
 def affordable(schedule: Schedule, image: Row) -> bool:
     """Eq. 3 and 4."""
     left = schedule.left[image["budget"]]
-    return bool(left["images"] >= 1 and left["data_mb"] + TOLERANCE >= image["data_mb"])
+    return bool(left["images"] >= image_count(image) and left["data_mb"] + TOLERANCE >= image["data_mb"])
 
 
 @inline_kernel
 def fits(problem: Problem, schedule: Schedule, row: int) -> bool:
     """Whether a row can be added as things stand, leaving stores aside."""
-    image = problem.opportunities[row]
+    table = problem.opportunities
+    image = table[row]
     if schedule.row_of_task[image["task"]] != NONE or not affordable(schedule, image):
         return False
     satellite = problem.satellites[image["sat"]]
-    return in_time(problem.opportunities, satellite, before(schedule, satellite, row), row) and in_time(
-        problem.opportunities, satellite, row, after(schedule, satellite, row)
-    )
+    if not in_time(table, satellite, before(schedule.chosen, satellite, row), row):
+        return False
+    return in_time(table, satellite, row, after(schedule.chosen, satellite, row))
 
 
 @inline_kernel
 def _toggle(problem: Problem, schedule: Schedule, row: int) -> None:
     image = problem.opportunities[row]
-    sign = -1.0 if schedule.row_of_task[image["task"]] == row else 1.0
-    schedule.chosen[row >> 6] ^= np.uint64(1) << np.uint64(row & 63)
-    schedule.row_of_task[image["task"]] = row if sign > 0 else NONE
-    schedule.left[image["budget"]]["images"] -= sign
-    schedule.left[image["budget"]]["data_mb"] -= sign * image["data_mb"]
-    schedule.totals[0]["worth"] += sign * image["worth"]
+    is_added = schedule.row_of_task[image["task"]] != row
+    sign = 1.0 if is_added else -1.0
+    toggle_bit(schedule.chosen, row)
+    schedule.row_of_task[image["task"]] = row if is_added else NONE
+    left = schedule.left[image["budget"]]
+    left["images"] -= sign * image_count(image)
+    left["data_mb"] -= sign * image["data_mb"]
+    schedule.totals[0]["worth"] += sign * image["worth"] - recount(schedule.coverage, row, is_added)
     satellite = problem.satellites[image["sat"]]
     for index in range(satellite["first_store"], satellite["last_store"]):
         store = problem.stores[index]
         schedule.slack[index] -= store["side_effect"]
-        if sign > 0:
-            schedule.slack[index] -= drawn(store, image["end"] - image["start"], 0.0, image["data_mb"])
+        if is_added:
+            schedule.slack[index] -= drawn(store, imaging_time_s(image), image["inner_slew_s"], image["data_mb"])
 
 
 @inline_kernel
@@ -150,6 +146,7 @@ def flip(problem: Problem, schedule: Schedule, row: int) -> None:
 
 @inline_kernel
 def begin(schedule: Schedule) -> None:
+    """Mark the plan that `undo` returns to."""
     schedule.totals[0]["changes"] = 0
 
 
@@ -162,40 +159,12 @@ def undo(problem: Problem, schedule: Schedule, keep: int) -> None:
         _toggle(problem, schedule, schedule.changes[totals["changes"] % MOST_CHANGES])
 
 
-@subkernel
-def _store_slack(problem: Problem, schedule: Schedule, store: Row) -> float:
-    """How far above its floor a store stays under the chosen images. It stops at the first shortfall."""
-    satellite, capacity, totals = problem.satellites[store["sat"]], store["capacity"], schedule.totals[0]
-    level, at_s, flow, lowest = store["level"], store["from_s"], store["first_flow"], math.inf
-    last, row = NONE, after(schedule, satellite, satellite["first"] - 1)
-    totals["short_first"], totals["short_last"] = satellite["first"], satellite["last"]
-    while row != NONE:
-        image, slewing_s = problem.opportunities[row], 0.0
-        if store["per_slew_s"]:
-            slewing_s = image["entry_slew_s"] if last == NONE else slew_s(satellite, problem.opportunities[last], image)
-        draw, from_s = (
-            drawn(store, image["end"] - image["start"], slewing_s, image["data_mb"]),
-            image["start"] - slewing_s,
-        )
-        level, waiting, flow = refill(problem.flows, flow, capacity, level, at_s, from_s)
-        if level >= capacity and last != NONE and waiting >= store["floor"]:
-            totals["short_first"] = last + 1
-        level, imaging, flow = refill(problem.flows, flow, capacity, level, max(at_s, from_s), image["end"])
-        lowest, level, at_s = min(lowest, waiting, imaging - draw), level - draw, image["end"]
-        if lowest < store["floor"] - TOLERANCE:
-            totals["short_last"] = row + 1
-            return float(lowest - store["floor"])
-        last, row = row, after(schedule, satellite, row)
-        totals["walked"] += 1
-    return float(min(lowest, refill(problem.flows, flow, capacity, level, at_s, store["until_s"])[1]) - store["floor"])
-
-
 @inline_kernel
 def stores_hold(problem: Problem, schedule: Schedule, satellite: Row) -> bool:
-    """A store is walked through only when the changes since its last walk could have used up its slack."""
+    """Whether a satellite's stores last. One is walked through only when changes could have used up its slack."""
     for index in range(satellite["first_store"], satellite["last_store"]):
         if schedule.slack[index] < -TOLERANCE:
-            schedule.slack[index] = _store_slack(problem, schedule, problem.stores[index])
+            schedule.slack[index] = store_slack(problem, schedule.chosen, problem.stores[index], schedule.totals[0])
             if schedule.slack[index] < -TOLERANCE:
                 return False
     return True
@@ -203,6 +172,7 @@ def stores_hold(problem: Problem, schedule: Schedule, satellite: Row) -> bool:
 
 @inline_kernel
 def try_add(problem: Problem, schedule: Schedule, row: int) -> bool:
+    """Add a row if the plan stays feasible, and say whether it was added."""
     if not fits(problem, schedule, row):
         return False
     flip(problem, schedule, row)
@@ -217,9 +187,11 @@ def drop(problem: Problem, schedule: Schedule, row: int) -> bool:
     """Drop a row, and say whether there is time to slew across the gap. An agile image can be a stepping stone."""
     flip(problem, schedule, row)
     satellite = problem.satellites[problem.opportunities[row]["sat"]]
-    return not satellite["agile"] or in_time(
-        problem.opportunities, satellite, before(schedule, satellite, row), after(schedule, satellite, row)
-    )
+    if not satellite["agile"]:
+        return True
+    earlier = before(schedule.chosen, satellite, row)
+    later = after(schedule.chosen, satellite, row)
+    return in_time(problem.opportunities, satellite, earlier, later)
 
 
 @kernel
@@ -244,6 +216,7 @@ def reset(problem: Problem, schedule: Schedule, row_of_task: Ints) -> None:
 
 @kernel
 def clear(problem: Problem, schedule: Schedule) -> None:
+    """Become the empty plan."""
     for task in range(len(schedule.row_of_task)):
         schedule.row_of_task[task] = NONE
     for word in range(len(schedule.chosen)):
@@ -252,11 +225,13 @@ def clear(problem: Problem, schedule: Schedule) -> None:
         schedule.left[index]["images"] = problem.budgets[index]["images"]
         schedule.left[index]["data_mb"] = problem.budgets[index]["data_mb"]
     for index in range(len(schedule.slack)):
-        schedule.slack[index] = -1.0
+        schedule.slack[index] = _UNKNOWN_SLACK
+    uncover(schedule.coverage)
     schedule.totals[0]["worth"] = 0.0
 
 
 @subkernel
 def copy_into(target: Ints, source: Ints) -> None:
+    """`target[:] = source`, which numba would need to allocate for."""
     for index in range(len(source)):
         target[index] = source[index]

@@ -32,4 +32,6 @@ def uniform(generator: Generator) -> float:
 
 @inline_kernel
 def below(generator: Generator, count: int) -> int:
-    return int(np.int64(((_bits(generator) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
+    """A whole number in 0..count-1."""
+    fraction = _bits(generator) >> np.uint64(32)  # in units of 2**-32
+    return int(np.int64((fraction * np.uint64(count)) >> np.uint64(32)))

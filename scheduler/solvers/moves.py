@@ -1,15 +1,34 @@
-"""Changes to a schedule that the local searches share. `gains` holds what each row is worth to the search."""
+"""Changes to a schedule that the local searches share.
+
+`gains` holds what each row is worth to the search if it overlaps no other.
+"""
 
 import math
 
 from scheduler.compiled import inline_kernel
-from scheduler.model.opportunity import Floats
+from scheduler.model.chosen import after, before
+from scheduler.model.coverage import is_strip, overlap_of, total_overlap
+from scheduler.model.opportunity import Floats, Row
 from scheduler.model.problem import NONE, TOLERANCE, Problem
-from scheduler.model.schedule import Schedule, after, before, drop, fits, flip, in_time, stores_hold, try_add
-from scheduler.solvers.chance import Generator, below
+from scheduler.model.schedule import Schedule, drop, fits, flip, in_time, stores_hold, try_add
+from scheduler.solvers.chance import Generator, below, uniform
 
 MOST_EVICTIONS = 32
 EVERY_IMAGE = 2**30  # as `tries`: look at all of them
+_HOPE = 0.15  # how often a move is tried that pays only if an evicted task finds another window
+_VICTIM_TRIES = 2
+
+
+@inline_kernel
+def _neighbour(schedule: Schedule, satellite: Row, row: int, forward: bool) -> int:
+    return after(schedule.chosen, satellite, row) if forward else before(schedule.chosen, satellite, row)
+
+
+@inline_kernel
+def _leaves_time(problem: Problem, satellite: Row, row: int, neighbour: int, forward: bool) -> bool:
+    first = row if forward else neighbour
+    second = neighbour if forward else row
+    return in_time(problem.opportunities, satellite, first, second)
 
 
 @inline_kernel
@@ -18,39 +37,44 @@ def clash_cost(problem: Problem, schedule: Schedule, gains: Floats, row: int) ->
 
     The total is infinite if the satellite cannot reach the row at all. The task's own old row is not counted.
     """
-    table = problem.opportunities
-    satellite, own = problem.satellites[table[row]["sat"]], schedule.row_of_task[table[row]["task"]]
-    total, largest, count = 0.0, 0.0, 0
+    image = problem.opportunities[row]
+    satellite = problem.satellites[image["sat"]]
+    own = schedule.row_of_task[image["task"]]
+    total = 0.0
+    largest = 0.0
+    count = 0
     for forward in (False, True):
         other = row
         while True:
-            other = after(schedule, satellite, other) if forward else before(schedule, satellite, other)
+            other = _neighbour(schedule, satellite, other, forward)
             if other == own and own != NONE:
                 continue
-            if in_time(table, satellite, row if forward else other, other if forward else row):
+            if _leaves_time(problem, satellite, row, other, forward):
                 break
             if other == NONE:
                 return math.inf, 0.0, 0
-            total, largest, count = total + gains[other], max(largest, gains[other]), count + 1
+            total += gains[other]
+            largest = max(largest, gains[other])
+            count += 1
     return total, largest, count
 
 
 @inline_kernel
 def push_in(problem: Problem, schedule: Schedule, row: int) -> bool:
     """Add a row, dropping the task's old row and whatever clashes in time. Budgets and stores may be left overdrawn."""
-    table = problem.opportunities
-    satellite, own = problem.satellites[table[row]["sat"]], schedule.row_of_task[table[row]["task"]]
+    image = problem.opportunities[row]
+    satellite = problem.satellites[image["sat"]]
+    own = schedule.row_of_task[image["task"]]
     if own != NONE:
         if not drop(problem, schedule, own):
             return False
-        if table[own]["sat"] != table[row]["sat"] and not stores_hold(
-            problem, schedule, problem.satellites[table[own]["sat"]]
-        ):
+        own_sat = problem.opportunities[own]["sat"]
+        if own_sat != image["sat"] and not stores_hold(problem, schedule, problem.satellites[own_sat]):
             return False
     for forward in (False, True):
         for evictions in range(MOST_EVICTIONS + 1):
-            other = after(schedule, satellite, row) if forward else before(schedule, satellite, row)
-            if in_time(table, satellite, row if forward else other, other if forward else row):
+            other = _neighbour(schedule, satellite, row, forward)
+            if _leaves_time(problem, satellite, row, other, forward):
                 break
             if other == NONE or evictions == MOST_EVICTIONS:
                 return False
@@ -66,24 +90,30 @@ def _cheap_victim(
     gains: Floats,
     generator: Generator,
     row: int,
-    first: int,
-    last: int,
+    among: tuple[int, int],
     tries: int,
-) -> int:
-    """The chosen row of least gain in first..last-1, other than `row`, among `tries` in a row from a random place."""
+) -> tuple[int, float]:
+    """Of `tries` chosen rows from a random place `among` some rows, the one of least gain but `row`, and that gain."""
+    first, last = among
     satellite = problem.satellites[problem.opportunities[row]["sat"]]
-    victim, other, wrapped = NONE, first + below(generator, last - first) - 1, False
+    victim = NONE
+    least_gain = math.inf
+    other = first + below(generator, last - first) - 1
+    has_wrapped = False
     while tries:
-        other = after(schedule, satellite, other)
+        other = after(schedule.chosen, satellite, other)
         if other == NONE or other >= last:
-            if wrapped:
+            if has_wrapped:
                 break
-            other, wrapped = first - 1, True
+            other = first - 1
+            has_wrapped = True
         elif other != row:
             tries -= 1
-            if victim == NONE or gains[other] < gains[victim]:
+            gain = gains[other] - overlap_of(schedule.coverage, other, True)
+            if gain < least_gain:
                 victim = other
-    return victim
+                least_gain = gain
+    return victim, least_gain
 
 
 @inline_kernel
@@ -92,29 +122,72 @@ def make_room(
 ) -> bool:
     """After `push_in`, evict cheap images until the row's budget and its satellite's stores hold."""
     image = problem.opportunities[row]
-    satellite, left = problem.satellites[image["sat"]], schedule.left[image["budget"]]
+    satellite = problem.satellites[image["sat"]]
+    left = schedule.left[image["budget"]]
+    totals = schedule.totals[0]
     for _ in range(MOST_EVICTIONS):
         if left["images"] < 0 or left["data_mb"] < -TOLERANCE:
-            first, last = left["first"], left["last"]
+            among = (left["first"], left["last"])
         elif not stores_hold(problem, schedule, satellite):
-            first, last = schedule.totals[0]["short_first"], schedule.totals[0]["short_last"]
+            among = (totals["short_first"], totals["short_last"])
         else:
             return True
-        victim = _cheap_victim(problem, schedule, gains, generator, row, first, last, tries) if first < last else NONE
-        if victim == NONE or gains[victim] > most_loss or not drop(problem, schedule, victim):
+        if among[0] >= among[1]:
             return False
-        most_loss -= gains[victim]
+        victim, loss = _cheap_victim(problem, schedule, gains, generator, row, among, tries)
+        if victim == NONE or loss > most_loss or not drop(problem, schedule, victim):
+            return False
+        most_loss -= loss
     return False
 
 
 @inline_kernel
 def rehouse(problem: Problem, schedule: Schedule, gains: Floats, generator: Generator, task: int) -> float:
-    """Put an unplanned task on its best row that fits, and return the gain."""
-    first, count = problem.task_first[task], problem.task_first[task + 1] - problem.task_first[task]
-    best, best_gain, index = NONE, 0.0, below(generator, count)
+    """Put an unplanned task, which is not of strips, on its best row that fits, and return the gain."""
+    first = problem.task_first[task]
+    count = problem.task_first[task + 1] - first
+    best = NONE
+    best_gain = 0.0
+    index = below(generator, count)  # a random start breaks ties at random
     for _ in range(count):
         index = index + 1 if index + 1 < count else 0
         row = problem.task_rows[first + index]
         if gains[row] > best_gain and fits(problem, schedule, row):
-            best, best_gain = row, gains[row]
-    return best_gain if best != NONE and try_add(problem, schedule, best) else 0.0
+            best = row
+            best_gain = gains[row]
+    if best == NONE or not try_add(problem, schedule, best):
+        return 0.0
+    return best_gain
+
+
+@inline_kernel
+def insert(problem: Problem, schedule: Schedule, gains: Floats, generator: Generator, row: int, least: float) -> bool:
+    """Add an unchosen row, evict what is in its way, and find the evicted another window.
+
+    Returns whether that changed the gain by at least `least`. If not, the schedule must be undone.
+    """
+    task = problem.opportunities[row]["task"]
+    own = schedule.row_of_task[task]
+    lost, largest, _ = clash_cost(problem, schedule, gains, row)
+    change = gains[row] - overlap_of(schedule.coverage, row, False) - lost - (gains[own] if own != NONE else 0.0)
+    is_hopeful = uniform(generator) < _HOPE
+    if change + largest * is_hopeful < least:
+        return False
+
+    first_change = schedule.totals[0]["changes"]
+    overlap_before = total_overlap(schedule.coverage)
+    if not push_in(problem, schedule, row):
+        return False
+    most_loss = math.inf if is_hopeful else change - least
+    if not make_room(problem, schedule, gains, generator, row, _VICTIM_TRIES, most_loss):
+        return False
+
+    change = gains[row] - (total_overlap(schedule.coverage) - overlap_before)
+    for index in range(first_change, schedule.totals[0]["changes"]):
+        evicted = schedule.changes[index]
+        if evicted != row:
+            change -= gains[evicted]
+        evicted_task = problem.opportunities[evicted]["task"]
+        if evicted_task != task and not is_strip(schedule.coverage, evicted):
+            change += rehouse(problem, schedule, gains, generator, evicted_task)
+    return bool(change >= least)

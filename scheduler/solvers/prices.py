@@ -6,14 +6,14 @@ import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel
 from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, where
-from scheduler.model.problem import TOLERANCE, Problem
+from scheduler.model.problem import TOLERANCE, Problem, image_count, imaging_time_s
 from scheduler.model.stores import income
 from scheduler.model.times import DAY_S
 
 _CUTS_PER_DAY = 16
 _MOST_CUTS = 48  # of a store's time line; every span between two cuts becomes a limit
 
-# Images on `sat` that start in from_s..to_s use per_image + per_mb × data + per_s × duration, `capacity` in all.
+# Rows on `sat` that start in from_s..to_s use per_image × images + per_mb × data + per_s × imaging, `capacity` in all.
 # Each limit is scaled so that a typical image uses 1, which makes prices comparable with priorities.
 LIMIT = np.dtype(
     [
@@ -29,6 +29,10 @@ LIMIT = np.dtype(
         ("last_segment", "i8"),
     ]
 )
+# The columns of rates and of usage.
+IMAGES = 0
+MEGABYTES = 1
+SECONDS = 2
 
 
 class PricedLimits(NamedTuple):
@@ -36,58 +40,103 @@ class PricedLimits(NamedTuple):
 
     limits: Table
     segment_first: Ints  # segment s is rows segment_first[s]..segment_first[s + 1]-1
-    rates: Floats  # [segment, (per image, per megabyte, per second)], from `set_rates`
+    rates: Floats  # the price of one of each of IMAGES, MEGABYTES and SECONDS in each segment, from `set_rates`
 
 
 def most_images(problem: Problem) -> Floats:
     """How many images each budget has room for, were they all as small as its smallest."""
+    table = problem.opportunities
     budgets = problem.budgets
-    rows, least_mb = budgets["last"] - budgets["first"], np.ones(len(budgets))
-    least_mb[rows > 0] = np.minimum.reduceat(problem.opportunities["data_mb"], budgets["first"][rows > 0])
+    has_rows = budgets["last"] > budgets["first"]
+    firsts = budgets["first"][has_rows]
+    least_mb = np.ones(len(budgets))
+    least_mb[has_rows] = np.minimum.reduceat(table["data_mb"] / image_count(table), firsts)
+    offered = np.zeros(len(budgets))
+    offered[has_rows] = np.add.reduceat(image_count(table), firsts, dtype=np.float64)
     by_memory = np.floor((budgets["data_mb"] + TOLERANCE) / np.maximum(least_mb, TOLERANCE))
-    most: Floats = np.minimum(np.minimum(budgets["images"], by_memory), rows)
-    return most
+    return np.asarray(np.minimum(np.minimum(budgets["images"], by_memory), offered))
 
 
 def limits_of(problem: Problem) -> Table:
     """The limits that every feasible plan keeps, less those that no plan could reach."""
+    store_limits = [_store_limits(problem, store) for store in problem.stores]
+    return joined([_budget_limits(problem), *store_limits], LIMIT)
+
+
+def _budget_limits(problem: Problem) -> Table:
+    """For each budget, a limit on data and then one on images."""
     table = problem.opportunities
-    start_s, data_mb = table["start"], table["data_mb"]
-    parts = []
-    for (first, last, _, room_mb), images in zip(problem.budgets.tolist(), most_images(problem), strict=True):
-        if first < last:
-            span, sizes_mb = (table["sat"][first], start_s[first], start_s[last - 1]), data_mb[first:last]
-            if sizes_mb.sum() > room_mb:
-                parts.append((*span, 0, 1 / sizes_mb.mean(), 0, (room_mb + TOLERANCE) / sizes_mb.mean(), 0, 0, 0))
-            if last - first > images:
-                parts.append((*span, 1, 0, 0, images, 0, 0, 0))
-    return joined([np.array(parts, LIMIT), *(_store_limits(problem, store) for store in problem.stores)], LIMIT)
+    has_rows = problem.budgets["last"] > problem.budgets["first"]
+    budgets = where(problem.budgets, has_rows)
+    sizes_mb = table["data_mb"]
+    offered_mb = np.array([sizes_mb[first:last].sum() for first, last in budgets[["first", "last"]].tolist()])
+    offered_images = np.add.reduceat(image_count(table), budgets["first"], dtype=np.int64)
+    mean_mb = np.where(offered_mb > 0, offered_mb / (budgets["last"] - budgets["first"]), 1.0)
+
+    limits = np.zeros((len(budgets), 2), LIMIT)
+    limits["sat"] = table["sat"][budgets["first"], None]
+    limits["from_s"] = table["start"][budgets["first"], None]
+    limits["to_s"] = table["start"][budgets["last"] - 1, None]
+    on_data = limits[:, 0]
+    on_data["per_mb"] = 1 / mean_mb
+    on_data["capacity"] = (budgets["data_mb"] + TOLERANCE) / mean_mb
+    on_images = limits[:, 1]
+    on_images["per_image"] = 1
+    on_images["capacity"] = most_images(problem)[has_rows]
+    can_bind = np.column_stack([offered_mb > budgets["data_mb"], offered_images > on_images["capacity"]])
+    return where(limits.ravel(), can_bind.ravel())
 
 
 def _store_limits(problem: Problem, store: Row) -> Table:
     """Between two times, images can draw no more than a full store plus its income."""
     satellite = problem.satellites[store["sat"]]
     own = problem.opportunities[satellite["first"] : satellite["last"]]
-    per_image = store["per_slew_s"] * satellite["settle_s"]
-    draws = per_image + store["per_mb"] * own["data_mb"] + store["per_imaging_s"] * (own["end"] - own["start"])
+    per_image = store["per_slew_s"] * satellite["settle_s"]  # no slew is shorter
+    draws = (
+        per_image * image_count(own) + store["per_mb"] * own["data_mb"] + store["per_imaging_s"] * imaging_time_s(own)
+    )
     if not draws.any():
         return np.zeros(0, LIMIT)
-    # Cut where the most income falls between one start and the next, or else at even intervals.
-    earned = income(problem.flows, store, own["start"])
-    slot = (own["start"] - own["start"][0]) // max(DAY_S / _CUTS_PER_DAY, np.ptp(own["start"]) / _MOST_CUTS)
-    by_slot = np.lexsort((-np.abs(np.diff(earned, prepend=-np.inf)), slot))
-    cuts = by_slot[np.diff(slot[by_slot], prepend=-1) > 0]
-    cuts = np.append(np.unique(np.searchsorted(own["start"], own["start"][cuts])), len(own))
-    first, last = (cuts[index] for index in np.triu_indices(len(cuts), 1))
-    opens_s, closes_s = own["start"][first] - satellite["settle_s"], np.maximum.accumulate(own["end"])[last - 1]
-    by_close = income(problem.flows, store, closes_s)
-    capacity = np.minimum(store["capacity"] - income(problem.flows, store, opens_s), store["level"]) + by_close
-    demand = np.append(0.0, np.cumsum(draws))
-    limits, scale = np.zeros(len(first), LIMIT), draws.mean()
-    limits["sat"], limits["from_s"], limits["to_s"] = store["sat"], own["start"][first], own["start"][last - 1]
-    limits["per_image"], limits["per_mb"] = per_image / scale, store["per_mb"] / scale
-    limits["per_s"], limits["capacity"] = store["per_imaging_s"] / scale, (np.maximum(capacity, 0) + TOLERANCE) / scale
-    return where(limits, demand[last] - demand[first] > capacity)
+
+    first, last = _spans_between(_cuts(own["start"], income(problem.flows, store, own["start"])))
+    opens_s = own["start"][first] - satellite["settle_s"]
+    closes_s = np.maximum.accumulate(own["end"])[last - 1]
+    # The level at the opening is at most the capacity, and at most the first level plus the income until then.
+    head_start = np.minimum(store["capacity"] - income(problem.flows, store, opens_s), store["level"])
+    capacity = head_start + income(problem.flows, store, closes_s)
+
+    typical_draw = draws.mean()
+    limits = np.zeros(len(first), LIMIT)
+    limits["sat"] = store["sat"]
+    limits["from_s"] = own["start"][first]
+    limits["to_s"] = own["start"][last - 1]
+    limits["per_image"] = per_image / typical_draw
+    limits["per_mb"] = store["per_mb"] / typical_draw
+    limits["per_s"] = store["per_imaging_s"] / typical_draw
+    limits["capacity"] = (np.maximum(capacity, 0) + TOLERANCE) / typical_draw
+    drawn_before = np.append(0.0, np.cumsum(draws))
+    return where(limits, drawn_before[last] - drawn_before[first] > capacity)
+
+
+def _cuts(starts_s: Floats, incomes: Floats) -> Ints:
+    """The rows at which to cut a time line: in each interval, where most income falls since the row before."""
+    interval_s = max(DAY_S / _CUTS_PER_DAY, np.ptp(starts_s) / _MOST_CUTS)
+    intervals = (starts_s - starts_s[0]) // interval_s
+    income_steps = np.abs(np.diff(incomes, prepend=-np.inf))
+    cuts = first_of_each(intervals, np.lexsort((-income_steps, intervals)))
+    first_at_that_time = np.searchsorted(starts_s, starts_s[cuts])
+    return np.append(np.unique(first_at_that_time), len(starts_s))
+
+
+def first_of_each(groups: Floats | Ints, order: Ints) -> Ints:
+    """The first index of each group, in an `order` that sorts the groups, which are 0 or more."""
+    return order[np.diff(groups[order], prepend=-1) > 0]
+
+
+def _spans_between(cuts: Ints) -> tuple[Ints, Ints]:
+    """The earlier and the later of every pair of cuts."""
+    earlier, later = np.triu_indices(len(cuts), 1)
+    return cuts[earlier], cuts[later]
 
 
 def priced_limits(table: Table, limits: Table) -> PricedLimits:
@@ -97,45 +146,53 @@ def priced_limits(table: Table, limits: Table) -> PricedLimits:
     first = np.searchsorted(keys, flight_keys(limits["sat"], limits["from_s"]))
     last = np.searchsorted(keys, flight_keys(limits["sat"], limits["to_s"]), "right")
     segment_first = np.unique(np.concatenate([[0, len(table)], first, last]))
-    limits["first_segment"], limits["last_segment"] = np.searchsorted(segment_first, [first, last])
-    tariff = PricedLimits(limits, segment_first, np.zeros((len(segment_first), 3)))
-    set_rates(tariff)
-    return tariff
+    limits["first_segment"] = np.searchsorted(segment_first, first)
+    limits["last_segment"] = np.searchsorted(segment_first, last)
+    priced = PricedLimits(limits=limits, segment_first=segment_first, rates=np.zeros((len(segment_first), 3)))
+    set_rates(priced)
+    return priced
 
 
-def charges(table: Table, tariff: PricedLimits) -> Floats:
+def charges(table: Table, priced: PricedLimits) -> Floats:
     """What each row pays for the limits it uses."""
-    rates = np.repeat(tariff.rates[:-1], np.diff(tariff.segment_first), axis=0)
-    paid: Floats = rates[:, 0] + rates[:, 1] * table["data_mb"] + rates[:, 2] * (table["end"] - table["start"])
-    return np.maximum(paid, 0.0)
+    rows_per_segment = np.diff(priced.segment_first)
+    paid = np.repeat(priced.rates[:-1, IMAGES], rows_per_segment) * image_count(table)
+    paid += np.repeat(priced.rates[:-1, MEGABYTES], rows_per_segment) * table["data_mb"]
+    paid += np.repeat(priced.rates[:-1, SECONDS], rows_per_segment) * imaging_time_s(table)
+    return np.asarray(np.maximum(paid, 0.0))
 
 
 def inherit_prices(limits: Table, earlier: Table) -> None:
     """Start each limit at the price of the earlier one of its kind that covered most nearly the same span."""
     for old in where(earlier, earlier["price"] > 0):
-        alike = (limits["sat"] == old["sat"]) & (limits["from_s"] <= old["to_s"]) & (limits["to_s"] >= old["from_s"])
-        alike &= ((limits["per_mb"] > 0) == (old["per_mb"] > 0)) & ((limits["per_s"] > 0) == (old["per_s"] > 0))
-        if len(candidates := np.flatnonzero(alike)):
+        meets = (limits["sat"] == old["sat"]) & (limits["from_s"] <= old["to_s"]) & (limits["to_s"] >= old["from_s"])
+        is_alike = ((limits["per_mb"] > 0) == (old["per_mb"] > 0)) & ((limits["per_s"] > 0) == (old["per_s"] > 0))
+        candidates = np.flatnonzero(meets & is_alike)
+        if len(candidates):
             apart_s = sum(np.abs(limits[end][candidates] - old[end]) for end in ("from_s", "to_s"))
             limits["price"][candidates[np.argmin(apart_s)]] += old["price"]
 
 
 @kernel
-def set_rates(tariff: PricedLimits) -> None:
-    rates = tariff.rates
+def set_rates(priced: PricedLimits) -> None:
+    """Add up, for each segment, the prices of the limits over it."""
+    rates = priced.rates
     for segment in range(len(rates)):
-        rates[segment, 0] = rates[segment, 1] = rates[segment, 2] = 0.0
-    for index in range(len(tariff.limits)):
-        limit = tariff.limits[index]
+        for kind in (IMAGES, MEGABYTES, SECONDS):
+            rates[segment, kind] = 0.0
+    for index in range(len(priced.limits)):
+        limit = priced.limits[index]
         if limit["price"] > 0:
             for segment in range(limit["first_segment"], limit["last_segment"]):
-                rates[segment, 0] += limit["price"] * limit["per_image"]
-                rates[segment, 1] += limit["price"] * limit["per_mb"]
-                rates[segment, 2] += limit["price"] * limit["per_s"]
+                rates[segment, IMAGES] += limit["price"] * limit["per_image"]
+                rates[segment, MEGABYTES] += limit["price"] * limit["per_mb"]
+                rates[segment, SECONDS] += limit["price"] * limit["per_s"]
 
 
 @inline_kernel
-def charge(tariff: PricedLimits, segment: int, image: Row) -> float:
-    rates = tariff.rates
-    duration_s = image["end"] - image["start"]
-    return float(rates[segment, 0] + rates[segment, 1] * image["data_mb"] + rates[segment, 2] * duration_s)
+def charge(priced: PricedLimits, segment: int, image: Row) -> float:
+    """What one row, of a known segment, pays for the limits it uses."""
+    paid = priced.rates[segment, IMAGES] * image_count(image)
+    paid += priced.rates[segment, MEGABYTES] * image["data_mb"]
+    paid += priced.rates[segment, SECONDS] * imaging_time_s(image)
+    return float(paid)

@@ -4,34 +4,39 @@ import dataclasses
 import importlib
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from scheduler.errors import InputError, did_you_mean
+from scheduler.errors import InputError, WrongBoundError, checked_bound, did_you_mean
+from scheduler.model.opportunity import Ints
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import add_all, is_feasible, new_schedule
 from scheduler.model.spec import MissionSpec
+from scheduler.model.tasks import Task
 from scheduler.solvers.aco import solve_aco
 from scheduler.solvers.exact import solve_exact
 from scheduler.solvers.ha import fill, new_heuristic
 from scheduler.solvers.hybrid import solve_hybrid
+from scheduler.solvers.pairs import centre_pairs
 from scheduler.solvers.search import Search, Solution, Solver
 from scheduler.solvers.tabu import solve_tabu
 from scheduler.solvers.vfsa import solve_aco_vfsa
 
-_UNSEEN_WORTH = 1e-6  # searches see no gain in so little, but such a task may have room that is left over
+_UNSEEN_WORTH = 1e-6  # in the problem's unit; searches see no gain in so little, but there may be room left over for it
 
 
 def solve_ha(problem: Problem, search: Search) -> Solution:
     """The better of HA's own plan, and the warm start with HA's additions."""
     heuristic = new_heuristic(problem, search.settings.aco.tie_break)
-    schedules = [new_schedule(problem, search.initial), new_schedule(problem)][: 2 if len(search.initial) else 1]
+    schedules = [new_schedule(problem, search.initial)]
+    if len(search.initial):
+        schedules.append(new_schedule(problem))
     for schedule in schedules:
         fill(problem, schedule, heuristic)
-    return Solution(max(schedules, key=lambda schedule: schedule.worth).plan)
+    return Solution(plan=max(schedules, key=lambda schedule: schedule.worth).plan)
 
 
 BUILT_IN: Mapping[str, Solver] = {
@@ -57,46 +62,88 @@ def load_solver(name: str, folder: str | None = None) -> Solver:
         raise InputError(f"solver {name!r} cannot be loaded: {type(error).__name__}: {error}") from error
     if not callable(solver):
         raise InputError(f"solver {name!r} must be a function of (problem, search)")
+    return guarded(solver, name)
 
-    def guarded(problem: Problem, search: Search) -> Solution:
+
+def guarded(solver: Solver, name: str) -> Solver:
+    """A user's solver, whose failures become errors that name it and the line at fault."""
+
+    def run(problem: Problem, search: Search) -> Solution:
         try:
-            solution: Solution = solver(problem, search)
+            return solver(problem, search)
         except Exception as error:
             where = traceback.extract_tb(error.__traceback__)[-1]
             raise InputError(f"solver {name!r} failed at {where.filename} line {where.lineno}: {error!r}") from error
-        return solution
 
-    return guarded
+    return run
 
 
 def find_solver(name: str, solvers: Mapping[str, Solver]) -> Solver:
+    """The solver of that name, or an error that lists the choices."""
     if name not in solvers:
         raise InputError(f"algorithm {name!r} is not one of {', '.join(solvers)}{did_you_mean(name, solvers)}")
     return solvers[name]
 
 
-def refuse_unsupported(spec: MissionSpec) -> None:
-    if spec.replanning.algorithm == "exact":
-        for satellite in spec.satellites:
-            if satellite.battery_wh is not None or (spec.stations and satellite.memory_mb is not None):
-                what = "downlinked memory" if satellite.battery_wh is None else "battery"
-                raise InputError(f"algorithm 'exact' cannot honour the {what} of {satellite.name!r}; use 'hybrid'")
+def refuse_unsupported(spec: MissionSpec, tasks: Iterable[Task] = ()) -> None:
+    """Raise InputError if the mission's algorithm cannot handle its satellites, or one of some tasks."""
+    if spec.replanning.algorithm != "exact":
+        return
+    for satellite in spec.satellites:
+        if satellite.battery_wh is not None or (spec.stations and satellite.memory_mb is not None):
+            what = "downlinked memory" if satellite.battery_wh is None else "battery"
+            raise InputError(f"algorithm 'exact' cannot honour the {what} of {satellite.name!r}; use 'hybrid'")
+    for task in tasks:
+        if task.is_area:
+            raise InputError(f"algorithm 'exact' cannot plan areas, and task {task.id!r} is one; use 'hybrid'")
 
 
 def solve(problem: Problem, search: Search, solver: Solver | None = None) -> Solution:
-    """Run a solver, by default the one in the settings. The plan is feasible and worth no less than the warm start."""
+    """Run a solver, by default the one in the settings. The plan is feasible, and worth no more than the bound.
+
+    Unless the settings say `solver_only`, it is also worth no less than the warm start.
+    """
     if not len(problem.opportunities):
-        return Solution(np.zeros(0, np.int64), 0.0)
+        return Solution(plan=np.zeros(0, np.int64), bound=0.0)
+    name = search.settings.algorithm
+    solver = solver or find_solver(name, BUILT_IN)
     search = dataclasses.replace(search, initial=new_schedule(problem, search.initial).plan)
-    solution = (solver or find_solver(search.settings.algorithm, BUILT_IN))(problem, search)
+    solution = solver(problem, search)
+    plan = _checked_plan(problem, solution, name)
+    if not search.settings.solver_only:
+        plan = _finished(problem, plan, search.initial)
+    try:
+        bound = checked_bound(solution.bound, problem.worth(plan), allowance=problem.least_gain)
+    except WrongBoundError as error:
+        if solver in BUILT_IN.values():
+            raise
+        raise InputError(
+            f"solver {name!r} gave the bound {solution.bound:g}, but a plan worth {problem.worth(plan):g} "
+            "can be flown; leave the bound out unless it is proven"
+        ) from error
+    return Solution(plan=plan, bound=bound, memory=solution.memory)
+
+
+def _checked_plan(problem: Problem, solution: object, name: str) -> Ints:
     if not isinstance(solution, Solution):
-        raise InputError(f"solver {search.settings.algorithm!r} returned a {type(solution).__name__}, not a Solution")
+        raise InputError(f"solver {name!r} returned a {type(solution).__name__}, not a Solution")
     plan = np.sort(np.asarray(solution.plan, np.int64))
     if not is_feasible(problem, plan):
-        raise InputError(f"solver {search.settings.algorithm!r} returned a plan that cannot be flown")
-    if problem.worth(plan) <= problem.worth(search.initial):
-        plan = search.initial
-    if len(worthless := np.flatnonzero(np.abs(problem.opportunities["worth"]) < _UNSEEN_WORTH)):
-        add_all(problem, schedule := new_schedule(problem, plan), worthless)
-        plan = schedule.plan
-    return Solution(plan, max(solution.bound, problem.worth(plan)), solution.memory)
+        raise InputError(f"solver {name!r} returned a plan that cannot be flown")
+    return plan
+
+
+def _finished(problem: Problem, plan: Ints, initial: Ints) -> Ints:
+    """The better of a plan and the warm start, with worthless tasks in any room left over, and its pairs centred."""
+    if problem.worth(plan) <= problem.worth(initial):
+        plan = initial
+    table = problem.opportunities
+    is_worthless = np.abs(table["worth"]) < _UNSEEN_WORTH * problem.worth_unit
+    worthless = np.flatnonzero(is_worthless)
+    worthless = worthless[table["crossing"][worthless] == 0]
+    if not len(worthless) and not table["is_pair"][plan].any():
+        return plan
+    schedule = new_schedule(problem, plan)
+    add_all(problem, schedule, worthless)
+    centre_pairs(problem, schedule)
+    return schedule.plan
