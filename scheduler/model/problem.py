@@ -8,6 +8,7 @@ import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.coverage import Cover
+from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.opportunity import Floats, Ints, Mask, Row, Table
 
 NONE = -1  # in place of a row: no image
@@ -72,6 +73,7 @@ class Problem(_Tables):
     """
 
     cover: Cover | None = None  # the cells of the strips, if there are any
+    areas: Areas = NO_AREAS  # from which the cover was made
 
     @property
     def task_count(self) -> int:

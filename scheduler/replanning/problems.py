@@ -8,7 +8,7 @@ import numpy as np
 from scheduler.model.cover import cover_of
 from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.indexing import indexed_problem, starts_run
-from scheduler.model.opportunity import OPPORTUNITY, Table, by_satellite, joined, where
+from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, joined, where
 from scheduler.model.problem import BUDGET, FLOW, SATELLITE, STORE, Problem, set_entry_slews, turn_s
 from scheduler.model.spec import Bus
 from scheduler.model.stores import without_overdraft
@@ -77,9 +77,7 @@ class ProblemBuilder:
         budgets = self.budgets(table, ledgers)
         until_s = min(self.sky.spec.end_s, until_s + _BATTERY_TAIL_S)
         stores, flows = self._stores([sat for sat in flying if self._has_stores[sat]], ledgers, until_s)
-        problem = indexed_problem(table, satellites, budgets, stores, flows)
-        problem.cover = cover_of(table, areas)
-        return problem
+        return _with_cover(indexed_problem(table, satellites, budgets, stores, flows), areas)
 
     def budgets(self, table: Table, ledgers: Sequence[Ledger]) -> Table:
         """What is left in each period that has rows. Fills in the table's `budget` column."""
@@ -143,6 +141,19 @@ class ProblemBuilder:
                 all_flows.append(flows)
                 first_flow += len(flows)
         return joined(all_stores, STORE), joined(all_flows, FLOW)
+
+
+def restricted(problem: Problem, rows: Ints) -> Problem:
+    """The problem with only some of its rows, given in rising order. Its table is a copy, with its tasks renumbered."""
+    table = problem.opportunities.take(rows)
+    fewer = indexed_problem(table, problem.satellites.copy(), problem.budgets.copy(), problem.stores, problem.flows)
+    return _with_cover(fewer, problem.areas)
+
+
+def _with_cover(problem: Problem, areas: Areas) -> Problem:
+    problem.areas = areas
+    problem.cover = cover_of(problem.opportunities, areas)
+    return problem
 
 
 def _satellite_record(bus: Bus) -> Table:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import reprlib
 import sys
 import traceback
 from collections.abc import Iterable, Mapping
@@ -9,11 +10,12 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from scheduler.errors import InputError, WrongBoundError, checked_bound, did_you_mean
 from scheduler.model.opportunity import Ints
-from scheduler.model.problem import Problem
-from scheduler.model.schedule import add_all, is_feasible, new_schedule
+from scheduler.model.problem import NONE, Problem
+from scheduler.model.schedule import add_all, affordable, fits, is_feasible, new_schedule
 from scheduler.model.spec import MissionSpec
 from scheduler.model.tasks import Task
 from scheduler.solvers.aco import solve_aco
@@ -109,7 +111,9 @@ def solve(problem: Problem, search: Search, solver: Solver | None = None) -> Sol
     solver = solver or find_solver(name, BUILT_IN)
     search = dataclasses.replace(search, initial=new_schedule(problem, search.initial).plan)
     solution = solver(problem, search)
-    plan = _checked_plan(problem, solution, name)
+    if not isinstance(solution, Solution):
+        raise InputError(f"solver {name!r} returned a {type(solution).__name__}, not a Solution")
+    plan = checked_plan(problem, solution.plan, f"solver {name!r}")
     if not search.settings.solver_only:
         plan = _finished(problem, plan, search.initial)
     try:
@@ -124,13 +128,44 @@ def solve(problem: Problem, search: Search, solver: Solver | None = None) -> Sol
     return Solution(plan=plan, bound=bound, memory=solution.memory)
 
 
-def _checked_plan(problem: Problem, solution: object, name: str) -> Ints:
-    if not isinstance(solution, Solution):
-        raise InputError(f"solver {name!r} returned a {type(solution).__name__}, not a Solution")
-    plan = np.sort(np.asarray(solution.plan, np.int64))
-    if not is_feasible(problem, plan):
-        raise InputError(f"solver {name!r} returned a plan that cannot be flown")
-    return plan
+def checked_plan(problem: Problem, plan: ArrayLike, who: str) -> Ints:
+    """A plan's rows in flight order, or an error that says why `who` gave one that cannot be flown."""
+    try:
+        rows = np.asarray(plan)
+    except ValueError:  # a ragged list
+        rows = np.array(None)
+    if rows.ndim != 1 or (len(rows) and not _holds_whole_numbers(rows)):
+        raise InputError(f"{who} gave {reprlib.repr(plan)} as a plan; give a list of row numbers of the opportunities")
+    count = len(problem.opportunities)
+    if len(outside := rows[(rows < 0) | (rows >= count)]):
+        raise InputError(f"{who} gave a plan that cannot be flown: row {outside[0]} is not one of the {count} rows")
+    rows = np.sort(rows.astype(np.int64))
+    if not is_feasible(problem, rows):
+        raise InputError(f"{who} gave a plan that cannot be flown: {_first_fault(problem, rows)}")
+    return rows
+
+
+def _holds_whole_numbers(values: NDArray[Any]) -> bool:
+    if values.dtype.kind == "f":
+        return bool((values == np.rint(values)).all())
+    return values.dtype.kind in "iu"
+
+
+def _first_fault(problem: Problem, plan: Ints) -> str:
+    """Why the earliest row of an infeasible plan that does not fit, does not."""
+    schedule = new_schedule(problem)
+    row = next(row for row in plan if not add_all(problem, schedule, np.array([row])))
+    image = problem.opportunities[row]
+    other = schedule.row_of_task[image["task"]]
+    if other == row:
+        return f"row {row} stands in it twice"
+    if other != NONE:
+        return f"rows {other} and {row} are for the same task"
+    if not affordable(schedule, image):
+        return f"row {row} overdraws its satellite's budget of images or memory"
+    if not fits(problem, schedule, row):
+        return f"there is no time to slew to row {row}"
+    return f"row {row} overdraws its satellite's battery or memory"
 
 
 def _finished(problem: Problem, plan: Ints, initial: Ints) -> Ints:
