@@ -5,29 +5,29 @@ module is a price on each budget and store, and one priority, so no imagined req
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.forecasts import imagined
 from scheduler.forecasts.arrivals import Arrivals
-from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, ranges, where
+from scheduler.model.crossings import NO_AREAS, Areas
+from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import Bus, MissionSpec
 from scheduler.model.times import DAY_S
 from scheduler.orbits.predictions import Predictions
+from scheduler.orbits.sky import Sky
 from scheduler.replanning.ledger import Ledger
-from scheduler.replanning.problems import ProblemBuilder, period_of
+from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers.bound import Pricing
 from scheduler.solvers.prices import LIMIT
 from scheduler.solvers.search import Effort, Memory
 
 _LOOKAHEAD_S = 2 * DAY_S
 _FORECAST_SLICES = 48
-_IMAGINED_SERIALS = 2**40
 _MOST_IMAGINED = 1_000_000
-_ROWS_PER_IMAGINED = 8  # on average; further windows add cost but little demand
-_SCATTER_S = 120.0  # copies of one example are moved along the track, or they would all clash
 _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
 _ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are priced less often
@@ -46,6 +46,19 @@ class Anticipation(NamedTuple):
     safe_priority: float = 0.0  # tasks below it would be crowded out if arrivals ran high
 
 
+class Situation(NamedTuple):
+    """What a round knows, from now to the lookahead."""
+
+    sky: Sky
+    known: Table  # the real tasks' opportunities, each with its expected worth
+    areas: Areas
+    now_s: float
+    until_s: float
+    seed: tuple[int, ...]
+    commandable: Callable[[Table], Table]
+    build: Callable[[Table, Areas], Problem]
+
+
 def lookahead_s(spec: MissionSpec, now_s: float, horizon_s: float) -> float:
     """A budget can be priced only by looking to the end of its period."""
     ends_s = [
@@ -61,94 +74,64 @@ def anticipate(
     known: Table,
     ledgers: Sequence[Ledger],
     arrivals: Arrivals,
-    outlook: Anticipation,
+    earlier: Anticipation,
     span_s: tuple[float, float],
     seed: tuple[int, ...],
 ) -> Anticipation:
-    """New prices, given the `known` opportunities from now to the lookahead."""
+    """`repriced`, for a caller that holds a builder and ledgers."""
     now_s, until_s = span_s
-    if now_s < outlook.due_s:
-        return outlook
-    edges_s = np.linspace(now_s, until_s, _FORECAST_SLICES + 1)
-    rates, high_rates, typicality = arrivals.forecast(now_s, (edges_s[1:] + edges_s[:-1]) / 2)
-    expected = np.append(0.0, np.cumsum(rates * np.diff(edges_s)))
-    if expected[-1] < 1 or not arrivals.examples:
-        return Anticipation(outlook.examples)
-    examples = _example_book(builder, arrivals, outlook.examples, now_s).extended(builder.sky, until_s)
-    generator, count = np.random.default_rng(seed), min(round(expected[-1]), _MOST_IMAGINED)
-    releases_s = np.interp((np.arange(count) + generator.random()) / count * expected[-1], expected, edges_s)
-    imagined = _imagine(builder, arrivals, examples, typicality, releases_s, generator)
-    table = builder.commandable(
-        in_flight_order(joined([known, where(imagined, imagined["start"] < until_s)])), ledgers, now_s
+    situation = Situation(
+        sky=builder.sky,
+        known=known,
+        areas=NO_AREAS,
+        now_s=now_s,
+        until_s=until_s,
+        seed=seed,
+        commandable=lambda table: builder.commandable(table, ledgers, now_s),
+        build=lambda table, _: builder.build(table, ledgers, now_s, until_s),
     )
+    return earlier if now_s < earlier.due_s else repriced(situation, arrivals, earlier)
+
+
+def repriced(situation: Situation, arrivals: Arrivals, earlier: Anticipation) -> Anticipation:
+    """New prices, from one draw of imagined requests."""
+    sky = situation.sky
+    now_s = situation.now_s
+    until_s = situation.until_s
+    edges_s = np.linspace(now_s, until_s, _FORECAST_SLICES + 1)
+    forecast = arrivals.forecast(now_s, (edges_s[1:] + edges_s[:-1]) / 2)
+    expected = np.append(0.0, np.cumsum(forecast.rates_per_s * np.diff(edges_s)))
+    if expected[-1] < 1 or not arrivals.examples:
+        return Anticipation(examples=earlier.examples)
+    examples = imagined.example_passes(sky, arrivals.examples, earlier.examples, now_s).extended(sky, until_s)
+    generator = np.random.default_rng(situation.seed)
+    count = min(round(expected[-1]), _MOST_IMAGINED)
+    releases_s = np.interp(imagined.evenly_drawn(count, generator) * expected[-1], expected, edges_s)
+    picks = imagined.drawn_examples(forecast.typicality, count, generator)
+    copies = imagined.copies_of(sky, arrivals.examples, picks, releases_s)
+    serials = np.array([example.serial for example in arrivals.examples])
+    unreal = imagined.opportunities_of(copies, serials, examples.table, generator)
+    table = situation.commandable(in_flight_order(joined([situation.known, where(unreal, unreal["start"] < until_s)])))
     if not len(table):
-        return Anticipation(examples)
-    problem = builder.build(table, ledgers, now_s, until_s)
-    _share_long_periods(problem, builder.sky.spec, now_s, until_s)
-    pricing = Pricing(problem, Memory(limits=outlook.latest))
-    pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(outlook.latest) else None)
-    prices = _averaged(outlook, _over_whole_periods(pricing.limits, problem, builder.sky.spec), now_s)
-    due_s = now_s + len(table) / _ROWS_PRICED_PER_S
-    safe_priority = _safe_priority(problem, pricing.shares(), high_rates.sum() / rates.sum())
-    return Anticipation(examples, prices, pricing.limits, due_s, safe_priority)
+        return Anticipation(examples=examples)
+    problem = situation.build(table, situation.areas)
+    _share_long_periods(problem, sky.spec, now_s, until_s)
+    pricing = Pricing(problem, Memory(limits=earlier.latest))
+    pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(earlier.latest) else None)
+    growth = forecast.high_rates_per_s.sum() / forecast.rates_per_s.sum()
+    return Anticipation(
+        examples=examples,
+        prices=_averaged(earlier, _over_whole_periods(pricing.limits, problem, sky.spec), now_s),
+        latest=pricing.limits,
+        due_s=now_s + len(table) / _ROWS_PRICED_PER_S,
+        safe_priority=_safe_priority(problem, pricing.shares(), growth),
+    )
 
 
 def _period_around(bus: Bus, at_s: float) -> tuple[float, float]:
     """When the budget period that holds a time opens and closes."""
-    opens_s = period_of(bus, at_s) * bus.budget_period_s
+    opens_s = math.floor(at_s / bus.budget_period_s) * bus.budget_period_s
     return opens_s, opens_s + bus.budget_period_s
-
-
-def _example_book(builder: ProblemBuilder, arrivals: Arrivals, book: Predictions, now_s: float) -> Predictions:
-    """Passes over the examples' places, whatever their deadlines."""
-    serials = np.array([example.serial for example in arrivals.examples])
-    new = [arrivals.examples[index] for index in np.flatnonzero(~np.isin(serials, book.targets["serial"]))]
-    tasks = [example.task for example in new]
-    targets = builder.sky.targets(tasks, (example.serial for example in new))
-    targets["first_s"], targets["last_s"] = now_s, builder.sky.spec.end_s
-    return Predictions.merged([book.kept(serials, now_s), Predictions.of(builder.sky, tasks, targets)])
-
-
-def _imagine(
-    builder: ProblemBuilder,
-    arrivals: Arrivals,
-    book: Predictions,
-    typicality: Floats,
-    releases_s: Floats,
-    generator: np.random.Generator,
-) -> Table:
-    """The opportunities of copies of the examples, released at new times."""
-    seconds, count = builder.sky.epoch.seconds, len(releases_s)
-    serials, waits_s, lives_s = np.array(
-        [
-            (
-                example.serial,
-                seconds(example.task.earliest) - example.known_s if example.task.earliest else 0.0,
-                seconds(example.task.deadline) - example.known_s if example.task.deadline else math.inf,
-            )
-            for example in arrivals.examples
-        ]
-    ).T
-    # Systematic sampling gives each example its due share of the copies, with less noise than independent draws.
-    shares = np.cumsum(typicality)
-    picks = generator.permutation(np.searchsorted(shares, (np.arange(count) + generator.random()) / count * shares[-1]))
-    by_task = np.lexsort((book.table["start"], book.table["serial"]))
-    stride_s = book.table["end"].max(initial=0) + releases_s[-1] + 1
-    keys = np.searchsorted(serials, book.table["serial"][by_task]) * stride_s + book.table["start"][by_task]
-    opens_s = releases_s + np.maximum(waits_s[picks], builder.sky.spec.replanning.lead_s)
-    first, last = (
-        np.searchsorted(keys, picks * stride_s + np.minimum(at_s, stride_s - 0.5))
-        for at_s in (opens_s, np.maximum(opens_s, releases_s + lives_s[picks]))
-    )
-    rows, copies = by_task[ranges(first, last - first)], np.repeat(np.arange(count), last - first)
-    if len(rows) > _ROWS_PER_IMAGINED * count:
-        keep = generator.random(len(rows)) * np.repeat(last - first, last - first) < _ROWS_PER_IMAGINED
-        rows, copies = rows[keep], copies[keep]
-    table, shifts_s = book.table.take(rows), np.round(generator.uniform(-_SCATTER_S, _SCATTER_S, count), 3)[copies]
-    table["serial"] = _IMAGINED_SERIALS + copies
-    table["start"] += shifts_s
-    table["end"] += shifts_s
-    return table
 
 
 def _share_long_periods(problem: Problem, spec: MissionSpec, now_s: float, until_s: float) -> None:
@@ -181,15 +164,15 @@ def _safe_priority(problem: Problem, shares: Floats, growth: float) -> float:
     room = rooms[np.isfinite(rooms)].sum()
     rows = np.flatnonzero((shares > 0) & np.isfinite(rooms)[table["budget"]])
     rows = rows[np.argsort(-table["priority"][rows], kind="stable")]
-    demand = shares[rows] * np.where(table["serial"][rows] < _IMAGINED_SERIALS, 1, growth)
+    demand = shares[rows] * np.where(table["serial"][rows] < imagined.FIRST_SERIAL, 1, growth)
     served = np.searchsorted(np.cumsum(demand), room)
     is_at_risk = served < len(rows) and shares[rows].sum() >= _AT_RISK_FROM * room
     return float(table["priority"][rows[served]]) if is_at_risk else 0.0
 
 
-def _averaged(outlook: Anticipation, limits: Table, now_s: float) -> Table:
-    freshness = _FRESHNESS if len(outlook.latest) else 1.0
-    older, newer = outlook.prices.copy(), limits.copy()
+def _averaged(earlier: Anticipation, limits: Table, now_s: float) -> Table:
+    freshness = _FRESHNESS if len(earlier.latest) else 1.0
+    older, newer = earlier.prices.copy(), limits.copy()
     older["price"] *= 1 - freshness
     newer["price"] *= freshness * _CAUTION
     prices = joined([older, newer], LIMIT)

@@ -1,0 +1,33 @@
+"""What an opportunity is worth to a round: what it is expected to earn, less what it costs."""
+
+import numpy as np
+
+from scheduler.model.opportunity import Table
+from scheduler.model.times import DAY_S, HOUR_S
+from scheduler.solvers.prices import charges, priced_limits
+
+_DELAY_COST_PER_DAY = 0.02  # of a task's priority; it is small, so that it decides only near ties
+# Waiting this long for news of the arrivals is worth this share of a task's shortfall from the safe priority.
+_NEWS_S = 3 * HOUR_S
+_NEWS_WORTH = 0.5
+
+
+def charge_for_budget_and_delay(table: Table, prices: Table, now_s: float) -> None:
+    """Take from each row's `worth` the price of the budget that it uses, and a little for making the user wait."""
+    earns = table["worth"]
+    profit = earns - charges(table, priced_limits(table, prices)) if len(prices) else earns
+    delay_cost = earns * _DELAY_COST_PER_DAY * (table["start"] - now_s) / DAY_S
+    table["worth"] = np.where(profit < 0, profit, np.maximum(profit - delay_cost, profit / 2))
+
+
+def defer_doubtful(table: Table, safe_priority: float) -> None:
+    """A task that may yet be crowded out prefers its last window, by when more will be known."""
+    rows = np.flatnonzero((table["priority"] < safe_priority) & (table["worth"] > 0))
+    serials, task_of_row = np.unique(table["serial"][rows], return_inverse=True)
+    start_s = table["start"][rows]
+    last_start_s = np.zeros(len(serials))
+    np.maximum.at(last_start_s, task_of_row, start_s)
+    news_forgone = -np.expm1((start_s - last_start_s[task_of_row]) / _NEWS_S)
+    haste = _NEWS_WORTH * (safe_priority - table["priority"][rows]) * news_forgone
+    worth = table["worth"][rows]
+    table["worth"][rows] = worth / (1 + haste / worth)  # less by about the haste, but still worth planning
