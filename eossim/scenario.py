@@ -27,10 +27,14 @@ class Disturbances(Spec, frozen=True, kw_only=True):
 
 
 class Scenario(Spec, frozen=True, kw_only=True):
+    """What to plan or simulate. `load_scenario` makes one from a file."""
+
     name: str
     mission: MissionSpec
     tasks: tuple[Task, ...] = ()  # ids are unique
+    history: tuple[Task, ...] = ()  # past requests in order of release, all before the start; never planned
     disturbances: Disturbances = Disturbances()
     settings: dict[str, Any] = {}  # noqa: RUF012 - the scenario's tables as plain data, with overrides and defaults
     warnings: tuple[str, ...] = ()
+    readings: tuple[str, ...] = ()  # a line for each file, on how it was read
     solver_path: str | None = None  # the folder in which to look for a `module:object` solver

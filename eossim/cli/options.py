@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eossim.cli.terminal import warn
+from eossim.cli.terminal import err, plain, warn
 from scheduler.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,9 +27,16 @@ def scenario_from(name: str, seed: int | None, overrides: list[str] | None, with
     from eossim.inputs import load_scenario
 
     scenario = load_scenario(name, seed=seed, overrides=overrides or (), with_tasks=with_tasks)
+    for line in scenario.readings:
+        note(line)
     for warning in scenario.warnings:
         warn(warning)
     return scenario
+
+
+def note(line: str) -> None:
+    """Say on standard error how a file was read."""
+    err.print(plain(line), style="dim", soft_wrap=True)
 
 
 def keys_from(secret: Path | None, peers: list[Path]) -> "Keys | None":

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 from msgspec import inspect
@@ -35,6 +35,13 @@ def checked(table: Any, kind: type[S], place: str) -> S:
                 raise
             _check_each_key(table, kind)
             raise
+
+
+def with_optional_keys(base: type[S], types: Mapping[str, Any]) -> type[S]:
+    """A kind of table with more keys, each of which may be left out."""
+    keys = [(name, kind | None, None) for name, kind in types.items()]
+    extended = msgspec.defstruct(f"{base.__name__}WithKeys", keys, bases=(base,), frozen=True, kw_only=True)
+    return cast(type[S], extended)
 
 
 def choose(table: Mapping[str, Any], key: str, kinds: Mapping[str, T], place: str) -> T:

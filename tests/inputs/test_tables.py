@@ -140,7 +140,7 @@ def test_an_unknown_code_page_does_no_harm_in_an_unused_column(tmp_path):
         ('[{"lat": 1, "lon": 2}, 3]', "record 2"),
         ('{"id": "\\ud800", "lat": 1, "lon": 2}', "not UTF-8"),
         ("[" * 5000, "nested too deeply"),
-        (json.dumps(feature(RECORDS[1], "Polygon")), "'Zürich' is a 'Polygon'"),
+        (json.dumps(feature(RECORDS[1], "Polygon")), "line 1: geometry is not GeoJSON"),
         ('{"features": [{"id": 4, "geometry": null}]}', "'4' has no position"),
         ('{"features": [], "crs": {"properties": {"name": "EPSG:3857"}}}', "WGS 84"),
         ("<!DOCTYPE html><p>Not found", "web page"),

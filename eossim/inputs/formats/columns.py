@@ -75,7 +75,7 @@ class Columns:
             values = self._times(column, cells)
         else:
             values = self._numbers(column, cells, scale)
-        if column.required and None in values:
+        if column.required and self._layout.needs(column.name, self.found) and None in values:
             for row in [row for row, value in enumerate(values) if value is None and row not in self._faulty]:
                 self.fault(
                     row, f"{column.name} is {shown(cells[row]) if cells[row].strip() else 'empty'}; it needs a value"

@@ -122,16 +122,21 @@ class Layout:
                         break
         return found
 
+    def needs(self, name: str, found: Mapping[str, Found]) -> bool:
+        """Whether a column must be there. A geometry stands in for the coordinates."""
+        column = self.columns[name]
+        return column.required and not (column.kind in ("lat", "lon") and "geometry" in found)
+
     def fit(self, header: Sequence[str]) -> tuple[bool, int]:
         """Whether a row could be the header, and how many columns it names."""
         found = self.locate(header)
-        return all(name in found for name, column in self.columns.items() if column.required), len(found)
+        return all(name in found for name in self.columns if self.needs(name, found)), len(found)
 
     def faults(self, header: Sequence[str]) -> list[str]:
         """Why a header will not do."""
         found, headings, faults = self.locate(header), [heading for heading in header if heading], []
         listed = f"the columns are {some([shown(heading) for heading in headings], 12)}"
-        for name, column in self.columns.items():
+        for name in self.columns:
             if name in found:
                 heading = header[found[name].indexes[0]]
                 if sum(fold(other) == fold(heading) for other in header) > 1:
@@ -140,7 +145,7 @@ class Layout:
                 faults.append(
                     f"columns.{name}: no column {shown(wanted[0])}{did_you_mean(wanted[0], headings)} ({listed})"
                 )
-            elif column.required:
+            elif self.needs(name, found):
                 faults.append(f'no {name} column ({listed}); add one, or name it with columns = {{ {name} = "…" }}')
         return faults
 

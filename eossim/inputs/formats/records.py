@@ -130,12 +130,21 @@ def _record(item: Any) -> dict[str, Any]:
     record = {key: value for key, value in properties.items() if key.lower() not in _POSITION_KEYS}
     if item.get("id") is not None and not any(key.lower() == "id" for key in record):
         record["id"] = item["id"]
+    if _type(item["geometry"]) in ("polygon", "multipolygon"):
+        return record | {"geometry": _json_text(item["geometry"])}
+    if isinstance(item["geometry"], str):
+        return dict(item)
     lon, lat, *third = _point(item["geometry"], record)
     record = {"lat": lat, "lon": lon} | record
     if third and not _has_any(record, ALT.spellings, ("alt_m", "depth")):
         # Earthquake feeds put the depth in km where GeoJSON has the altitude.
         record["depth" if _has_any(record, ("mag", "magnitude")) else "alt_m"] = third[0]
     return record
+
+
+def _json_text(geometry: dict[str, Any]) -> str:
+    coordinates = json.dumps(geometry.get("coordinates")).replace('"', "")
+    return f'{{"type": {json.dumps(geometry["type"])}, "coordinates": {coordinates}}}'
 
 
 def _has_any(record: Mapping[str, Any], *groups: Iterable[str]) -> bool:
@@ -154,7 +163,7 @@ def _point(geometry: Any, record: Mapping[str, Any]) -> list[Any]:
     called = " ".join(names) or "this feature"
     if kind in ("", "point"):
         raise InputError(f"{called} has no position; give it a Point with [longitude, latitude]")
-    raise InputError(f"{called} is a {shown(geometry['type'])}; only points are read, so split it into Point features")
+    raise InputError(f"{called} is a {shown(geometry['type'])}; only points and polygons are read")
 
 
 def _text(value: Any) -> str:

@@ -29,7 +29,11 @@ class ElementSet(NamedTuple):
 
 
 def read_elements(
-    path: str | Path, near: datetime | None = None, warn: Warn = python_warning, options: FileOptions | None = None
+    path: str | Path,
+    near: datetime | None = None,
+    warn: Warn = python_warning,
+    options: FileOptions | None = None,
+    note: Warn = lambda line: None,
 ) -> list[ElementSet]:
     """Each object in a TLE, 3LE or OMM file, with its set nearest to `near`, or else its latest."""
     name, data, options = label(path), read_bytes(path), options or FileOptions()

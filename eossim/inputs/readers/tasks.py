@@ -3,9 +3,10 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Meta
 from msgspec.structs import replace
@@ -13,46 +14,29 @@ from msgspec.structs import replace
 from eossim.inputs import limits
 from eossim.inputs.faults import Faults, Warn, counted, located, python_warning
 from eossim.inputs.formats.columns import NO_VALUE, Columns, read_table
-from eossim.inputs.formats.layout import ALT, LAT, LON, METRES, SECONDS, UTC_NAMES, Column, Layout, index_of
+from eossim.inputs.formats.layout import Column, Layout, index_of
 from eossim.inputs.formats.numerals import Number
 from eossim.inputs.formats.table import FileOptions, TextTable
 from eossim.inputs.formats.text import label
-from eossim.inputs.keys import checked
+from eossim.inputs.keys import checked, with_optional_keys
+from eossim.inputs.readers.task_columns import TASK_COLUMNS
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits as model_limits
-from scheduler.model.spec import Altitude, Name, Positive, Spec, Task, normalise_times
+from scheduler.model.spec import Spec, normalise_times
+from scheduler.model.tasks import TASK_FIELDS, Priority, Task
 from scheduler.model.times import as_utc
 from scheduler.model.validation import shown
 
-Priority = Annotated[float, Meta(ge=0, le=model_limits.PRIORITY)]
-Duration = Annotated[float, Meta(ge=0.001, le=model_limits.IMAGE_SECONDS)]
 Lifetime = Annotated[float, Meta(gt=0, le=model_limits.SCENARIO_HOURS)]
 Prefix = Annotated[str, Meta(max_length=model_limits.ID_CHARS // 2)]
 
-_RELEASE = (
-    "releasedate+releasetime release releasetime releasedate released arrival arrivaltime acqdate+acqtime date+time"
-    " time datetime timestamp"
-)
-_EARLIEST = "earliest earlieststart notbefore windowstart startdate+starttime start starttime startdate startdatetime"
-_DEADLINE = (
-    "deadline+deadlinetime deadlinedate+deadlinetime deadline deadlinedate duedate+duetime due duetime duedate expires"
-    " expiry latest notafter windowend enddate+endtime end endtime enddate enddatetime stopdate+stoptime stop stoptime"
-)
 _ANY_SENSOR = {"any", *NO_VALUE}
-_COLUMNS = (
-    Column("id", "text", "id taskid task requestid targetid orderid name targetname target"),
-    LAT,
-    LON,
-    Column("priority", "number", "priority weight prio profit reward value importance"),
-    Column("duration_s", "number", "duration durations imagingtime imageduration dwell dur", SECONDS),
-    Column("release", "time", _RELEASE, UTC_NAMES),
-    Column("earliest", "time", _EARLIEST, UTC_NAMES),
-    Column("deadline", "time", _DEADLINE, UTC_NAMES),
-    ALT,
-    Column("sensor", "text", "sensor sensortype"),
-    Column("max_gsd_m", "number", "maxgsd maxgsdm gsd resolution", METRES),
-)
-_DEFAULTED = ("priority", "duration_s", "release", "earliest", "deadline", "alt_m", "sensor", "max_gsd_m")
+_DEFAULTED = [field for field in TASK_FIELDS if field.kind in ("text", "number", "time") and field.name != "id"]
+
+if TYPE_CHECKING:
+    _Defaults = FileOptions
+else:
+    _Defaults = with_optional_keys(FileOptions, {field.name: field.type for field in _DEFAULTED})
 
 
 class Condition(Spec, frozen=True, kw_only=True):
@@ -63,18 +47,10 @@ class Condition(Spec, frozen=True, kw_only=True):
     one_of: tuple[str, ...] | None = None
 
 
-class TaskFile(FileOptions, frozen=True, kw_only=True):
+class TaskFile(_Defaults, frozen=True, kw_only=True):
     """A `[[tasks]]` entry that names a file. Keys named like a column fill the rows that have no value there."""
 
     file: str = ""
-    priority: Priority | None = None
-    duration_s: Duration | None = None
-    release: datetime | None = None
-    earliest: datetime | None = None
-    deadline: datetime | None = None
-    alt_m: Altitude | None = None
-    sensor: Name | None = None
-    max_gsd_m: Positive | None = None
     lifetime_h: Lifetime | None = None
     priority_words: dict[str, Priority] = {}  # noqa: RUF012 - msgspec copies it
     where: dict[str, Condition] = {}  # noqa: RUF012
@@ -83,6 +59,37 @@ class TaskFile(FileOptions, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         normalise_times(self, "release", "earliest", "deadline")
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A file's tasks. `from_now` names, by task id, the times that count from the moment of reading."""
+
+    tasks: list[Task]
+    from_now: dict[str, tuple[str, ...]]
+
+    def keeping_times(self, known: Mapping[str, Task]) -> list[Task]:
+        """The tasks, with those that were sent before counted from that moment, so an unchanged row stays equal."""
+        return [_as_before(task, self.from_now.get(task.id, ()), known.get(task.id)) for task in self.tasks]
+
+
+def _as_before(task: Task, times: tuple[str, ...], before: Task | None) -> Task:
+    if not times or before is None or getattr(before, times[0]) is None:
+        return task
+    shift = getattr(before, times[0]) - getattr(task, times[0])
+    return replace(task, **{name: getattr(task, name) + shift for name in times})
+
+
+def read_feed(
+    source: str | Path,
+    options: Mapping[str, Any] | None = None,
+    warn: Warn = python_warning,
+    note: Warn = lambda line: None,
+    now: datetime | None = None,
+) -> Feed:
+    """As `read_tasks`, for a file that may be sent again. `note` gets the line that says how it was read."""
+    entry = checked(options or {}, TaskFile, "options")
+    return _read(source, entry, now or datetime.now(UTC).replace(microsecond=0), warn)
 
 
 def read_tasks(source: str | Path, options: Mapping[str, Any] | None = None, warn: Warn = python_warning) -> list[Task]:
@@ -96,8 +103,12 @@ def read_tasks(source: str | Path, options: Mapping[str, Any] | None = None, war
 
 
 def read_task_file(source: str | Path, entry: TaskFile, start: datetime, warn: Warn) -> list[Task]:
+    return _read(source, entry, start, warn).tasks
+
+
+def _read(source: str | Path, entry: TaskFile, start: datetime, warn: Warn) -> Feed:
     with located(label(source)):
-        layout = Layout(_COLUMNS, entry.columns)
+        layout = Layout(TASK_COLUMNS, entry.columns)
     table = read_table(source, layout, entry, warn)
     if len(table.rows) > limits.TASKS:
         raise InputError(f"{table.name} has more than the limit of {limits.TASKS:,} tasks")
@@ -123,10 +134,17 @@ def read_task_file(source: str | Path, entry: TaskFile, start: datetime, warn: W
         if shift:
             _shift(values, own_times, shift, table)
         tasks = _without_repeats(list(columns.build(values, Task)), columns, warn)
+    from_now = {}
+    for task in tasks:
+        times = [name for name in own_times if entry.replay and getattr(task, name)]
+        if entry.lifetime_h and not task.deadline and (times or not (task.release or task.earliest)):
+            times.append("deadline")
+        if times:
+            from_now[task.id] = tuple(times)
     if entry.lifetime_h is not None:
         lifetime = timedelta(hours=entry.lifetime_h)
         tasks = [task if task.deadline else _expiring(task, start, lifetime) for task in tasks]
-    return tasks
+    return Feed(tasks, from_now)
 
 
 def _expiring(task: Task, start: datetime, lifetime: timedelta) -> Task:
@@ -168,12 +186,15 @@ def _raise_to_zero(priorities: list[float | None], table: TextTable, warn: Warn)
 
 def _fill_defaults(values: dict[str, list[Any]], entry: TaskFile, table: TextTable, warn: Warn) -> None:
     usual = Task(id="", lat=0, lon=0)
-    for name in _DEFAULTED:
+    for name in (field.name for field in _DEFAULTED):
         if (default := getattr(entry, name)) is not None:
             values[name] = [default if value is None else value for value in values.get(name, [None] * len(table.rows))]
         elif name in ("priority", "duration_s") and None in values.get(name, ()):
             rows = [row for row, value in enumerate(values[name]) if value is None]
-            warn(f"{table.name}: no {name} on {table.places(rows)}; {getattr(usual, name):g} is used instead")
+            if name == "duration_s" and "geometry" in values:  # an area's strips have lengths of their own
+                rows = [row for row in rows if values["geometry"][row] is None]
+            if rows:
+                warn(f"{table.name}: no {name} on {table.places(rows)}; {getattr(usual, name):g} is used instead")
 
 
 def _ids(values: dict[str, list[Any]], prefix: str, table: TextTable, warn: Warn) -> list[str]:

@@ -23,6 +23,7 @@ class Context:
     seed: int
     overridden: Collection[str] = ()  # text values that came from the command line
     warnings: list[str] = field(default_factory=list)
+    readings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -35,6 +36,10 @@ class Context:
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    def note(self, line: str) -> None:
+        """Record how a file was read."""
+        self.readings.append(line)
 
     def place(self, table: str, index: int | None = None) -> str:
         """Entries are numbered as overrides number them."""

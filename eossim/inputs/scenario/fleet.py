@@ -96,8 +96,8 @@ def _check_bus(bus: Bus, data: dict[str, Any], place: str, context: Context) -> 
         context.warn(f"{place}: without battery_wh, power is unlimited and {', '.join(power)} can have no effect")
     if bus.battery_wh is not None and power in ([], ["solar_w"]):
         raise InputError(f"{place}: battery_wh would never drain; set idle_w, imaging_w or slew_w")
-    if "start_step_s" in data and bus.pointing == "roll":
-        context.warn(f'{place}: start_step_s has no effect unless pointing = "agile"')
+    if "start_step_s" in data and bus.pointing == "roll" and bus.fov_deg is None:
+        context.warn(f'{place}: start_step_s has no effect without fov_deg or pointing = "agile"')
 
 
 def _warn_of_orbits(satellites: Sequence[Satellite], context: Context) -> None:

@@ -1,20 +1,22 @@
 """Seeded streams of tasks."""
 
 import math
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
 from numpy.random import Generator
 
 from eossim.inputs import limits
-from eossim.inputs.readers.tasks import Duration, Lifetime, Prefix, Priority
+from eossim.inputs.keys import with_optional_keys
+from eossim.inputs.readers.tasks import Lifetime, Prefix
 from eossim.inputs.scenario.context import Context
 from scheduler.errors import InputError
 from scheduler.model import limits as model_limits
 from scheduler.model.opportunity import Floats
 from scheduler.model.settings import Share
-from scheduler.model.spec import Latitude, Longitude, Name, Positive, Spec, Task
+from scheduler.model.spec import Latitude, Longitude, Positive, Spec
+from scheduler.model.tasks import TASK_FIELDS, Duration, Priority, Task
 from scheduler.model.times import HOUR_S
 
 _EARTH_KM = 6371.0
@@ -25,15 +27,25 @@ Count = Annotated[int, Meta(ge=0, le=limits.TASKS)]
 Hours = Annotated[float, Meta(ge=0, le=model_limits.SCENARIO_HOURS)]
 Radius = Annotated[float, Meta(ge=0, le=20_000)]
 
+# The keys whose value every task of an entry gets, and its field. A burst has a `radius_km` of its own.
+_STATED = {
+    "task_radius_km" if field.name == "radius_km" else field.name: field
+    for field in TASK_FIELDS
+    if field.kind in ("text", "number") and field.name not in ("id", "priority", "duration_s")
+}
 
-class Requests(Spec, frozen=True, kw_only=True):
+if TYPE_CHECKING:
+    _Stated = Spec
+else:
+    _Stated = with_optional_keys(Spec, {key: field.type for key, field in _STATED.items()})
+
+
+class Requests(_Stated, frozen=True, kw_only=True):
     """What every generator's tasks ask for."""
 
     priority: Annotated[tuple[Priority, ...], _RANGE] = (1, 10)
     duration_s: Annotated[tuple[Duration, ...], _RANGE] = (5, 9)
     lifetime_h: Annotated[tuple[Lifetime, ...], _RANGE] | None = None
-    sensor: Name | None = None
-    max_gsd_m: Positive | None = None
     id_prefix: Prefix | None = None
 
     def __post_init__(self) -> None:
@@ -134,6 +146,7 @@ def generate(entry: Uniform | Poisson | Burst, index: int, context: Context) -> 
         lifetimes_h = for_lifetimes.uniform(entry.lifetime_h[0], entry.lifetime_h[-1], count)
         deadlines_s = (releases_s + lifetimes_h * HOUR_S).tolist()
     prefix = f"{entry.generator}{index + 1}-" if entry.id_prefix is None else entry.id_prefix
+    stated = {field.name: value for key, field in _STATED.items() if (value := getattr(entry, key)) is not None}
     rows = zip(
         places.round(4).tolist(),
         _draw(entry.priority, count, for_priorities),
@@ -151,8 +164,7 @@ def generate(entry: Uniform | Poisson | Burst, index: int, context: Context) -> 
             duration_s=duration_s,
             release=context.after(release_s) if release_s else None,
             deadline=None if deadline_s is None else context.after(deadline_s),
-            sensor=entry.sensor,
-            max_gsd_m=entry.max_gsd_m,
+            **stated,
         )
         for number, ((lat, lon), priority, duration_s, release_s, deadline_s) in enumerate(rows, 1)
     ]

@@ -17,7 +17,7 @@ from eossim.inputs.readers.windows import with_windows
 from eossim.inputs.scenario.context import Context
 from eossim.inputs.scenario.disturbances import read_disturbances
 from eossim.inputs.scenario.fleet import read_fleet
-from eossim.inputs.scenario.task_sources import gather_tasks
+from eossim.inputs.scenario.task_sources import gather_history, gather_tasks
 from eossim.inputs.scenario.toml_files import Overrides, apply_override, parse_overrides, read_toml
 from eossim.scenario import Scenario
 from scheduler.errors import InputError, did_you_mean
@@ -26,7 +26,7 @@ from scheduler.model.settings import ALGORITHMS, Replanning
 from scheduler.model.spec import MissionSpec, Name, Satellite, Spec, Task, normalise_times
 from scheduler.model.validation import convert, shown
 
-_ARRAYS = ("fleet", "tasks", "windows", "stations")
+_ARRAYS = ("fleet", "tasks", "windows", "stations", "history")
 _TABLES = ("scenario", "replanning", "ground", "disturbances")
 _OWN_SOLVER = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
@@ -75,6 +75,8 @@ def load_scenario(
             stations, uplink = read_ground(tables["stations"], tables["ground"], context)
         with faults.caught():
             disturbances = read_disturbances(tables["disturbances"], satellites, context)
+        with faults.caught():
+            history = gather_history(tables["history"], context)
         if with_tasks:
             tasks = gather_tasks(tables["tasks"], satellites, context)
     if with_tasks and tables["windows"]:
@@ -94,9 +96,11 @@ def load_scenario(
         name=header.name or path.stem,
         mission=convert(mission, MissionSpec, context.name),
         tasks=tuple(tasks),
+        history=tuple(history),
         disturbances=disturbances,
         settings=context.settings,
         warnings=tuple(dict.fromkeys(warnings)),
+        readings=tuple(dict.fromkeys(context.readings)),
         solver_path=None if replanning.algorithm in ALGORITHMS else str(path.parent.resolve()),
     )
 

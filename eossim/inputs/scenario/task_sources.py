@@ -37,6 +37,18 @@ def gather_tasks(entries: Sequence[dict[str, Any]], satellites: Sequence[Satelli
     return tasks
 
 
+def gather_history(entries: Sequence[dict[str, Any]], context: Context) -> list[Task]:
+    """The past requests of the `[[history]]` entries, in order of release."""
+    past: list[Task] = []
+    with Faults() as faults:
+        for index, data in enumerate(entries):
+            with faults.caught():
+                entry = context.checked(data, TaskFile, "history", index)
+                tasks = read_task_file(context.path(entry.file), entry, context.start, context.warn)
+                past += [task for task in tasks if task.release and task.release < context.start]
+    return sorted(past, key=lambda task: task.release or context.start)
+
+
 def _entry(data: dict[str, Any], index: int, context: Context) -> list[Task]:
     place = context.place("tasks", index)
     if which_of(data, ("file", "generator"), place) == "generator":
