@@ -48,6 +48,7 @@ class Earnings:
         self.value = 0.0
         self.shares: dict[int, float] = {}  # by visit: how much of it is done, from 0 to 1
         self.covered: dict[int, Mask] = {}  # by visit: an area's cells
+        self.past_visits = 0.0  # those done that `shares` no longer holds
         self._halves: set[Any] = set()
 
     def add(self, visit: int = 0, cells: Mask | None = None, pair: Any = None, priority: float | None = None) -> float:
@@ -73,7 +74,18 @@ class Earnings:
     @property
     def visits_done(self) -> float:
         """The visits done, each counted by the share of it that is done."""
-        return math.fsum(self.shares.values())
+        return self.past_visits + math.fsum(self.shares.values())
+
+    @property
+    def latest_share(self) -> float:
+        """How much is done of the latest visit that has earned anything."""
+        return self.shares[max(self.shares)] if self.shares else 0.0
+
+    def close_visits_before(self, visit: int) -> None:
+        """Keep only the count of earlier visits, of which no further image can come."""
+        for earlier in [earlier for earlier in self.shares if earlier < visit]:
+            self.past_visits += self.shares.pop(earlier)
+            self.covered.pop(earlier, None)
 
 
 def total_value(earnings: Iterable[Earnings]) -> float:

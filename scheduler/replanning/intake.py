@@ -1,56 +1,159 @@
-"""New tasks: which are refused, and which cannot wait for the next round."""
+"""Tasks coming in: which are accepted, updated, cancelled or refused."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
 
-from scheduler.model.opportunity import Table, where
-from scheduler.model.spec import Task
-from scheduler.orbits.predictions import Predictions
+import msgspec
+
+from scheduler.model import limits
+from scheduler.model.tasks import Task
+from scheduler.model.value import visits_from_s
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.problems import ProblemBuilder
 from scheduler.replanning.records import TaskRecord
-from scheduler.replanning.rounds import horizon_s, set_worth
+from scheduler.replanning.state import MissionState
 
-_MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anyway
+_UNKNOWN = "no task with this id has been accepted"
 
 
-def conflict(old: TaskRecord | None, changing: bool) -> str | None:
-    """Why the task that has an id stands in the way of a new one, or cannot be changed."""
-    if old is None or old.state == "rejected":
-        return "no task with this id has been accepted" if changing else None
-    if not changing:
+def submit(mission: MissionState, tasks: Sequence[Task], updating: bool) -> list[str | None]:
+    """Accept new tasks, or new versions of known ones. Returns, for each, why it was refused or None."""
+    known = mission.tasks.find(task.id for task in tasks)
+    refusals: list[str | None] = []
+    for task in tasks:
+        old = known.get(task.id)
+        if old is not None and _is_repeat(task, old, updating):
+            refusals.append(None)
+            continue
+        refusal = _update_refusal(mission, task, old) if updating else _submit_refusal(mission, task, old)
+        if refusal is None:
+            known[task.id] = _accept(mission, task, replaced=old if updating else None)
+        refusals.append(refusal)
+    return refusals
+
+
+def reject(mission: MissionState, task_id: str, reason: str) -> None:
+    """Remember why a task was refused, unless its id stands for another one."""
+    old = mission.tasks.get(task_id)
+    if old is None or (old.state == "rejected" and old.reason != reason):
+        record = TaskRecord(id=task_id, state="rejected", reason=reason)
+        mission.move(record, "rejected", reason=reason)
+
+
+def cancel(mission: MissionState, task_id: str) -> str | None:
+    """Plan no more images of a task. It keeps what it has earned, and what its frozen images go on to earn."""
+    record = mission.tasks.get(task_id)
+    if record is not None and record.state == "user_cancelled":
+        return None
+    if refusal := _why_unchangeable(record):
+        return refusal
+    assert record is not None
+    mission.unplan(record)
+    mission.move(record, "user_cancelled", "cancelled")
+    return None
+
+
+def deadline_s(task: Task, sky: Sky) -> float:
+    """When a task closes: at its deadline, or else after the last of its own windows, and by the mission's end."""
+    last_moment = task.deadline or max((window.end for window in task.windows or ()), default=None)
+    return min(sky.spec.end_s, math.inf if last_moment is None else sky.epoch.seconds(last_moment))
+
+
+def _is_repeat(task: Task, old: TaskRecord, updating: bool) -> bool:
+    """A feed may send its whole list again, even after a task of it has been updated."""
+    return task == old.task or (not updating and task == old.first_version)
+
+
+def _submit_refusal(mission: MissionState, task: Task, old: TaskRecord | None) -> str | None:
+    if old is not None and old.state != "rejected":
         return "another task has this id; to change it, use update"
-    if old.state == "scheduled":
+    if fault := _why_hopeless(task, mission.sky, mission.now_s):
+        return fault
+    if len(mission.tasks.open) >= limits.OPEN_TASKS:
+        return f"the mission already has {limits.OPEN_TASKS:,} open tasks"
+    return None
+
+
+def _update_refusal(mission: MissionState, task: Task, old: TaskRecord | None) -> str | None:
+    if refusal := _why_unchangeable(old):
+        return refusal
+    assert old is not None
+    if _is_begun(old) and _parts(task, old, mission.sky) != _parts(old.request, old, mission.sky):
+        return (
+            "it is partly done, so its geometry, its periods and whether it is stereo cannot change;"
+            " cancel it, and submit the rest under a new id"
+        )
+    return _why_hopeless(task, mission.sky, mission.now_s)
+
+
+def _why_unchangeable(record: TaskRecord | None) -> str | None:
+    if record is None or record.state == "rejected":
+        return _UNKNOWN
+    if record.is_waiting:
+        return None
+    if record.state == "scheduled":
         return "its image is frozen, so it is too late to change"
-    return None if old.state == "accepted" else f"it is already {old.state}"
+    return f"it is already {record.state}"
 
 
-def fault(task: Task, sky: Sky, now_s: float) -> str | None:
-    """Why a task could never be served."""
+def _is_begun(record: TaskRecord) -> bool:
+    return record.request.is_divisible and bool(record.attempts)
+
+
+def _parts(task: Task, record: TaskRecord, sky: Sky) -> tuple[object, ...]:
+    """All that decides how a task is divided into parts."""
+    from_s = visits_from_s(task, sky.epoch, record.known_s) if task.repeat_h else None
+    return task.geometry, task.repeat_h, from_s, task.is_stereo
+
+
+def _why_hopeless(task: Task, sky: Sky, now_s: float) -> str | None:
     if now_s >= sky.spec.end_s:
         return "the mission has ended"
     if task.deadline and sky.epoch.seconds(task.deadline) <= now_s:
         return f"its deadline has passed; the mission's time is {sky.epoch.iso(now_s)}"
-    if (task.sensor or task.max_gsd_m) and not any(bus.meets(task) for bus in sky.spec.satellites):
-        return "no satellite meets its sensor and max_gsd_m"
-    if unknown := next((w.satellite for w in task.windows or () if w.satellite not in sky.sat_index), None):
-        return f"its windows name an unknown satellite, {unknown!r}"
+    fleet = sky.spec.satellites
+    if not any(bus.meets(task) for bus in fleet):
+        lacks = dict.fromkeys(str(bus.lack(task)) for bus in fleet)
+        return f"no satellite {', and also '.join(lacks)}"
+    for window in task.windows or ():
+        if window.satellite not in sky.sat_index:
+            return f"its windows name an unknown satellite, {window.satellite!r}"
     return None
 
 
-def cannot_wait(
-    builder: ProblemBuilder, book: Predictions, prices: Table, urgent_priority: float, now_s: float, next_round_s: float
-) -> tuple[Predictions, Table]:
-    """A book of new tasks, predicted as far as need be, and its opportunities that should be offered at once.
+def _accept(mission: MissionState, task: Task, replaced: TaskRecord | None) -> TaskRecord:
+    """An updated task gets a new serial, which leaves its old opportunities and trails behind."""
+    record = TaskRecord(
+        id=task.id,
+        state="accepted",
+        task=task,
+        serial=mission.new_serial(),
+        known_s=mission.now_s,
+        deadline_s=deadline_s(task, mission.sky),
+    )
+    if replaced:
+        _take_over(mission, record, replaced)
+    else:
+        mission.expectations.note_arrival(record.serial, mission.now_s, task)
+    mission.move(record, record.state, "updated" if replaced else "accepted", request=msgspec.to_builtins(task))
+    mission.unpredicted.append(record)
+    _count_new_task(mission)
+    return record
 
-    Those are all that an urgent task has, and any other that is worth its price and would be frozen by the next round.
-    """
-    sky, until_s = builder.sky, horizon_s(builder.sky.spec, now_s)
-    soon_s = min(until_s, next_round_s + sky.spec.replanning.lead_s + builder.longest_slew_s)
-    highest = book.targets.take(np.argsort(-book.targets["priority"], kind="stable")[:_MOST_URGENT])
-    if len(urgent := highest["serial"][highest["priority"] >= urgent_priority]):
-        book = book.extended(sky, until_s, urgent)
-    book = book.extended(sky, soon_s)
-    if not len(table := where(book.table, book.table["start"] < until_s)):
-        return book, table
-    set_worth(table, prices, now_s)
-    return book, where(table, np.isin(table["serial"], urgent) | ((table["start"] < soon_s) & (table["worth"] >= 0)))
+
+def _take_over(mission: MissionState, record: TaskRecord, replaced: TaskRecord) -> None:
+    record.first_version = replaced.first_version or replaced.task
+    if replaced.request.is_divisible:
+        record.known_s = replaced.known_s  # its periods may count from then
+        record.state = replaced.state
+        record.attempts = replaced.attempts
+        record.bank = replaced.bank
+    mission.unplan(replaced)
+    mission.tasks.withdraw(replaced)
+
+
+def _count_new_task(mission: MissionState) -> None:
+    settings = mission.spec.replanning
+    mission.progress.new_tasks += 1
+    enough = max(settings.trigger_tasks, settings.trigger_share * len(mission.tasks.waiting))
+    if mission.progress.new_tasks >= enough:
+        mission.ask_for_round("new_tasks")

@@ -1,12 +1,14 @@
 """The part of a mission's plan that can still change, and when each image of it must be frozen."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from scheduler.model.opportunity import Row, Table, by_satellite, in_flight_order, joined, rows_of
+from scheduler.model.crossings import Areas
+from scheduler.model.opportunity import Row, Table, by_satellite, in_flight_order, joined, rows_of, where
 from scheduler.model.problem import chain_slews
+from scheduler.orbits.sky import Sky
 from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.problems import ProblemBuilder
 from scheduler.replanning.rounds import horizon_s
@@ -14,65 +16,96 @@ from scheduler.solvers.urgent import place
 
 
 class Plan:
+    """Each satellite's planned opportunities, in order. In each, `entry_slew_s` is the slew from the one before."""
+
     def __init__(self, satellites: int) -> None:
-        self.images = [joined([])] * satellites  # in each, `entry_slew_s` is the slew from the image before
-        self.sat_of: dict[int, int] = {}  # by serial
+        self.images = [joined([])] * satellites
+        self.sats_of: dict[int, set[int]] = {}  # by serial, for the tasks that have any image planned
         self.freeze_s = np.full(satellites, math.inf)  # of each satellite's next image
         self.command_by_s = np.full(satellites, math.inf)  # when the satellite must be sent it, at the latest
 
     def table(self, sats: Iterable[int] | None = None) -> Table:
+        """A copy of the whole plan, or of some satellites' part, in flight order."""
         return joined(self.images if sats is None else [self.images[sat] for sat in sorted(sats)])
 
-    def image_of(self, serial: int) -> Row | None:
-        if (sat := self.sat_of.get(serial)) is None:
-            return None
-        return self.images[sat][self.images[sat]["serial"] == serial][0]
+    def rows_for(self, serial: int) -> Table:
+        """What is planned for one task, in order of start."""
+        table = self.table(self.sats_of.get(serial, ()))
+        table = where(table, table["serial"] == serial)
+        return table.take(np.argsort(table["start"], kind="stable"))
 
-    def refit(
-        self,
-        builder: ProblemBuilder,
-        ledgers: Sequence[Ledger],
-        now_s: float,
-        sats: Collection[int],
-        standing: Table,
-        offered: Table | None = None,
-    ) -> None:
-        """Give some satellites what can still be flown of `standing`, and place the tasks of `offered` among it."""
-        table = in_flight_order(standing if offered is None else joined([standing, offered]))
-        table = builder.commandable(table, ledgers, now_s)
-        if len(table):
-            problem = builder.build(table, ledgers, now_s, horizon_s(builder.sky.spec, now_s))
-            table = table.take(place(problem, rows_of(standing, table)))
-            chain_slews(table, builder.satellites)
-        own = dict(by_satellite(table))
+    def replace(self, sky: Sky, sats: Iterable[int], table: Table, now_s: float) -> None:
+        """Give each of some satellites its part of a table in flight order."""
+        rows_of_sat = dict(by_satellite(table))
         for sat in sats:
-            self.set(sat, table[own.get(sat, slice(0))].copy())
-            self._time_freeze(builder, sat, now_s)
+            self.put(sat, table[rows_of_sat.get(sat, slice(0))].copy())
+            self._time_next_image(sky, sat, now_s)
 
-    def set(self, sat: int, images: Table) -> None:
-        old, self.images[sat] = self.images[sat]["serial"].tolist(), images
-        if old == images["serial"].tolist():
-            return
-        for serial in old:
-            if self.sat_of.get(serial) == sat:
-                del self.sat_of[serial]
-        self.sat_of.update(dict.fromkeys(images["serial"].tolist(), sat))
+    def put(self, sat: int, images: Table) -> None:
+        """Set a satellite's images. None of them freezes until the satellite's plan has been refitted."""
+        old = set(self.images[sat]["serial"].tolist())
+        new = set(images["serial"].tolist())
+        self.images[sat] = images
+        self.suspend(sat)
+        for serial in new - old:
+            self.sats_of.setdefault(serial, set()).add(sat)
+        for serial in old - new:
+            self.sats_of[serial].remove(sat)
+            if not self.sats_of[serial]:
+                del self.sats_of[serial]
 
-    def pop(self, builder: ProblemBuilder, sat: int) -> Row:
-        """Take a satellite's next image out, to be frozen."""
-        image, self.images[sat] = self.images[sat][0], self.images[sat][1:]
-        del self.sat_of[int(image["serial"])]
-        self._time_freeze(builder, sat, float(self.freeze_s[sat]))
-        return image
+    def suspend(self, sat: int) -> None:
+        """Freeze none of a satellite's images until its plan has been refitted."""
+        self.freeze_s[sat] = math.inf
+        self.command_by_s[sat] = math.inf
 
-    def _time_freeze(self, builder: ProblemBuilder, sat: int, now_s: float) -> None:
+    def next_to_freeze(self, now_s: float) -> int | None:
+        """The satellite whose next image has waited longest to be frozen, if any is due."""
+        sat = int(self.freeze_s.argmin())
+        return sat if self.freeze_s[sat] <= now_s else None
+
+    def pop(self, sky: Sky, sat: int) -> Row:
+        """Take a satellite's next opportunity out, to be frozen."""
+        row = self.images[sat][0]
+        frozen_s = float(self.freeze_s[sat])
+        self.put(sat, self.images[sat][1:])
+        self._time_next_image(sky, sat, frozen_s)
+        return row
+
+    def _time_next_image(self, sky: Sky, sat: int, now_s: float) -> None:
         """An image freezes `lead_s` ahead, or sooner if its slew begins sooner; with uplink, in the contact before."""
-        self.freeze_s[sat] = self.command_by_s[sat] = math.inf
-        if len(self.images[sat]):
-            image = self.images[sat][0]
-            start_s, slew_s = float(image["start"]), float(image["entry_slew_s"])
-            self.freeze_s[sat], slewing_s = (
-                builder.sky.last_uplink_s(sat, math.floor((start_s - ahead_s) * 1000 + 1e-2) / 1000, now_s)
-                for ahead_s in (max(builder.sky.spec.replanning.lead_s, slew_s), slew_s)
-            )
-            self.command_by_s[sat] = self.freeze_s[sat] if builder.sky.spec.uplink else slewing_s
+        if not len(self.images[sat]):
+            return
+        row = self.images[sat][0]
+        start_s = float(row["start"])
+        slew_s = float(row["entry_slew_s"])
+        notice_s = max(sky.spec.replanning.lead_s, slew_s)
+        self.freeze_s[sat] = sky.last_uplink_s(sat, _whole_ms_before(start_s - notice_s), now_s)
+        if sky.spec.uplink:
+            self.command_by_s[sat] = self.freeze_s[sat]
+        else:
+            self.command_by_s[sat] = max(_whole_ms_before(start_s - slew_s), now_s)
+
+
+def fitted(
+    builder: ProblemBuilder,
+    ledgers: Sequence[Ledger],
+    areas: Areas,
+    now_s: float,
+    standing: Table,
+    offered: Table,
+) -> Table:
+    """What can still be flown of `standing`, with the tasks of `offered` placed among it."""
+    table = in_flight_order(joined([standing, offered]))
+    table = builder.commandable(table, ledgers, now_s)
+    if not len(table):
+        return table
+    problem = builder.build(table, ledgers, now_s, horizon_s(builder.sky.spec, now_s), areas)
+    table = table.take(place(problem, rows_of(standing, table)))
+    chain_slews(table, builder.satellites)
+    return table
+
+
+def _whole_ms_before(at_s: float) -> float:
+    """Rounded down to a millisecond, unless only floating-point error keeps it from the next."""
+    return math.floor(at_s * 1000 + 1e-2) / 1000

@@ -1,155 +1,234 @@
-"""One full round: a frozen picture of the mission in, a proposed plan out. It can run on any thread."""
+"""One full round: a snapshot of the mission in, a proposed plan out. It can run on any thread."""
 
+import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduler.forecasts.anticipation import Anticipation, anticipate, lookahead_s
-from scheduler.forecasts.arrivals import Arrivals
-from scheduler.model.opportunity import Floats, Ints, Table, rows_of, where
-from scheduler.model.problem import fits_budget
+from scheduler.forecasts.expectations import Expectations
+from scheduler.model.crossings import Areas
+from scheduler.model.opportunity import Ints, Mask, Table, rows_of, where
+from scheduler.model.problem import Problem, fits_budget
+from scheduler.model.reasons import Reason, task_reasons
 from scheduler.model.spec import MissionSpec
-from scheduler.model.times import DAY_S, HOUR_S
+from scheduler.model.tasks import Task
+from scheduler.model.times import HOUR_S
+from scheduler.model.value import Earnings
 from scheduler.orbits.predictions import Predictions
+from scheduler.replanning.claims import areas_of, unclaimed
 from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.problems import ProblemBuilder
-from scheduler.solvers.prices import charges, priced_limits
+from scheduler.replanning.records import TaskRecord
 from scheduler.solvers.registry import solve
-from scheduler.solvers.search import Effort, Memory, Search, Solver, recalled
+from scheduler.solvers.search import Effort, Memory, Search, Solution, Solver, recalled
+from scheduler.solvers.view import RoundView
 
-# Shares of a task's priority. They are small, so that they settle only near ties.
-_DELAY_COST_PER_DAY = 0.02
-_CHANGE_COST = 2e-4
-# Waiting this long for news of the arrivals is worth this share of a task's shortfall from the safe priority.
-_NEWS_S, _NEWS_WORTH = 3 * HOUR_S, 0.5
-
-# Why a task that has a pass is not planned. Of its opportunities, the one that comes latest in this list speaks for it.
-VERDICTS = ("out_of_reach", "budget_spent", "held_back", "outbid", None)  # the last is for a planned task
+_ROWS_SCANNED = 1e6  # in a round at the default effort, within the two limits below
+_LEAST_WORK = 28
+_MOST_WORK = 400
 
 
 class Handover(NamedTuple):
     """What a round hands to the next."""
 
-    book: Predictions
-    outlook: Anticipation
+    predictions: Predictions
     memory: Memory = Memory()
-    judged: Ints = np.zeros(0, np.int64)  # serials, in order
-    verdicts: Floats = np.zeros(0)  # places in VERDICTS
+    judged: Ints = np.zeros(0, np.int64)  # the serials that had a pass, in order
+    reasons: Ints = np.zeros(0, np.int64)  # a Reason for each
+
+
+class Posed(NamedTuple):
+    """A round up to the moment of its search."""
+
+    problem: Problem
+    search: Search
+    predictions: Predictions
+    passing: Ints  # the serials that have a pass within the horizon
+    offered: Table  # their opportunities that can still be commanded, of which the problem has the worthwhile
+    affordable: Mask  # beside `offered`
 
 
 class Proposal(NamedTuple):
+    """What a round found."""
+
     plan: Table
-    carried: Handover
-    new_verdicts: list[tuple[int, str | None]]
+    handover: Handover
+    new_reasons: list[tuple[int, Reason]]  # by serial, where they differ from the last round's
     figures: dict[str, Any]
 
 
 def horizon_s(spec: MissionSpec, now_s: float) -> float:
+    """How far a plan made now reaches."""
     return min(spec.end_s, now_s + spec.replanning.horizon_h * HOUR_S)
 
 
 def default_work(rows: int) -> float:
-    return min(max(1e6 / max(rows, 1), 28), 400)
+    """The scans of a table that a round makes when no effort is stated."""
+    return min(max(_ROWS_SCANNED / max(rows, 1), _LEAST_WORK), _MOST_WORK)
 
 
-def set_worth(table: Table, prices: Table, now_s: float) -> None:
-    """Priority, less the price of the budget that an image takes and a little for making the user wait."""
-    profit = table["priority"] - charges(table, priced_limits(table, prices)) if len(prices) else table["priority"]
-    delay_cost = table["priority"] * _DELAY_COST_PER_DAY * (table["start"] - now_s) / DAY_S
-    table["worth"] = np.where(profit < 0, profit, np.maximum(profit - delay_cost, profit / 2))
-
-
-def defer_doubtful(table: Table, safe_priority: float) -> None:
-    """A task that may yet be crowded out prefers its last window, by when more will be known."""
-    rows = np.flatnonzero((table["priority"] < safe_priority) & (table["worth"] > 0))
-    serials, task = np.unique(table["serial"][rows], return_inverse=True)
-    start_s, last_s, worth = table["start"][rows], np.zeros(len(serials)), table["worth"][rows]
-    np.maximum.at(last_s, task, start_s)
-    haste = _NEWS_WORTH * (safe_priority - table["priority"][rows]) * -np.expm1((start_s - last_s[task]) / _NEWS_S)
-    table["worth"][rows] = worth / (1 + haste / worth)  # less by about the haste, but still worth planning
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Round:
+    """`run` is `pose`, the solver and `conclude`. A caller that makes the decision itself takes the steps apart."""
+
     number: int
     now_s: float
     trigger: str
     urgent_priority: float
     builder: ProblemBuilder
     solver: Solver
+    solver_state: dict[str, Any]
     ledgers: Sequence[Ledger]
-    arrivals: Arrivals
-    waiting: Ints  # serials
-    frozen: Ints
-    new_books: Sequence[Predictions]
+    expectations: Expectations  # its own copy, which it brings up to date
+    records: Mapping[int, TaskRecord]  # the waiting tasks by serial, of which it reads only what never changes
+    frozen: Ints  # serials
+    claims: Mapping[int, Earnings]
+    new_predictions: Sequence[Predictions]
     plan: Table
-    carried: Handover
+    handover: Handover
     stop: threading.Event = field(default_factory=threading.Event)
     began: float = field(default_factory=time.perf_counter)
 
     @property
+    def spec(self) -> MissionSpec:
+        """The fleet, stations and settings."""
+        return self.builder.sky.spec
+
+    @property
     def elapsed_s(self) -> float:
+        """Wall time since the round began."""
         return time.perf_counter() - self.began
 
+    @cached_property
+    def waiting(self) -> Ints:
+        """The serials of the tasks that it plans."""
+        return np.fromiter(self.records, np.int64)
+
     def run(self) -> Proposal:
-        builder, now_s, spec = self.builder, self.now_s, self.builder.sky.spec
-        settings, until_s = spec.replanning, horizon_s(spec, now_s)
-        anticipating = settings.anticipate and builder.has_limits
-        reach_s = lookahead_s(spec, now_s, until_s) if anticipating else until_s
-        book = Predictions.merged([self.carried.book, *self.new_books])
-        book = book.kept(np.concatenate([self.waiting, self.frozen]), now_s).extended(builder.sky, reach_s)
-        passes = where(book.table, np.isin(book.table["serial"], self.waiting) & (book.table["start"] < reach_s))
-        table, outlook = builder.commandable(passes, self.ledgers, now_s), Anticipation(Predictions.merged([]))
-        if anticipating:
-            seed = (spec.seed, self.number, 1)
-            outlook = anticipate(
-                builder, table, self.ledgers, self.arrivals, self.carried.outlook, (now_s, reach_s), seed
-            )
-        table = where(table, table["start"] < until_s)
-        set_worth(table, outlook.prices, now_s)
-        defer_doubtful(table, min(outlook.safe_priority, self.urgent_priority))
-        affordable = fits_budget(table, builder.budgets(table, self.ledgers))
-        worthwhile = affordable & (table["worth"] >= 0)
-        problem = builder.build(where(table, worthwhile), self.ledgers, now_s, until_s)
-        search = self._search(problem.opportunities)
-        solution = solve(problem, search, self.solver)
-        plan = problem.opportunities.take(solution.plan)
+        """Make the whole round with the mission's solver."""
+        posed = self.pose()
+        return self.conclude(posed, solve(posed.problem, posed.search, self.solver))
+
+    def pose(self) -> Posed:
+        """Predict what is due, put a worth on each opportunity, and build the problem."""
+        until_s = horizon_s(self.spec, self.now_s)
+        reach_s = self.expectations.lookahead_s(self.spec, self.now_s, until_s) if self._anticipates else until_s
+        predictions = self._predictions(reach_s)
+        areas = areas_of(predictions.crossings, self.claims)
+        passes = self._wanted_passes(predictions.table, areas, reach_s)
+        table = self._commandable(passes)
+        if self._anticipates:
+            self._anticipate(predictions.targets, table, areas, reach_s)
+        offered = table if reach_s == until_s else where(table, table["start"] < until_s)
+        self._appraise(predictions.targets, offered, areas)
+        affordable = fits_budget(offered, self.builder.budgets(offered, self.ledgers))
+        worthwhile = where(offered, affordable & (offered["worth"] >= 0))
+        problem = self.builder.build(worthwhile, self.ledgers, self.now_s, until_s, areas)
+        return Posed(
+            problem=problem,
+            search=self._search(problem),
+            predictions=predictions,
+            passing=np.unique(passes["serial"][passes["start"] < until_s]),
+            offered=offered,
+            affordable=affordable,
+        )
+
+    def conclude(self, posed: Posed, solution: Solution) -> Proposal:
+        """The proposal for a solution that `solvers.registry.solve` has checked."""
+        problem = posed.problem
         figures = {
             "opportunities": len(problem.opportunities),
-            "start_worth": problem.worth(search.initial),
+            "start_worth": problem.worth(posed.search.initial),
             "worth": problem.worth(solution.plan),
-            "worth_bound": solution.bound if solution.bound < np.inf else None,
-            "solve_s": search.effort.elapsed_s,
+            "worth_bound": solution.bound if solution.bound < math.inf else None,
+            "solve_s": posed.search.effort.elapsed_s,
         }
-        judged, verdicts = _judge(
-            where(passes, passes["start"] < until_s), table, 1 + affordable + worthwhile.astype(int)
+        plan = problem.opportunities.take(solution.plan)
+        judged = posed.passing
+        reasons = task_reasons(judged, judged, posed.offered, posed.affordable, plan["serial"])
+        is_new = reasons != recalled(judged, self.handover.judged, self.handover.reasons.astype(float))
+        return Proposal(
+            plan=plan,
+            handover=Handover(predictions=posed.predictions, memory=solution.memory, judged=judged, reasons=reasons),
+            new_reasons=list(zip(judged[is_new].tolist(), map(Reason, reasons[is_new].tolist()), strict=True)),
+            figures=figures,
         )
-        verdicts[np.searchsorted(judged, plan["serial"])] = len(VERDICTS) - 1
-        is_new = verdicts != recalled(judged, self.carried.judged, self.carried.verdicts)
-        new_verdicts = [
-            (serial, VERDICTS[int(v)]) for serial, v in zip(judged[is_new].tolist(), verdicts[is_new], strict=True)
-        ]
-        return Proposal(plan, Handover(book, outlook, solution.memory, judged, verdicts), new_verdicts, figures)
 
-    def _search(self, table: Table) -> Search:
-        spec = self.builder.sky.spec
-        settings, work = spec.replanning, spec.replanning.work
-        if work is None:
-            work = np.inf if settings.seconds or settings.algorithm == "exact" else default_work(len(table))
+    @property
+    def _anticipates(self) -> bool:
+        return bool(self.spec.replanning.anticipate) and self.builder.has_limits
+
+    @property
+    def _sees_plain_priorities(self) -> bool:
+        return self.spec.replanning.solver_only and not self.spec.replanning.anticipate
+
+    def _predictions(self, until_s: float) -> Predictions:
+        """A frozen task keeps its opportunities, in case its image fails."""
+        predictions = Predictions.merged([self.handover.predictions, *self.new_predictions])
+        predictions = predictions.kept(np.concatenate([self.waiting, self.frozen]), self.now_s)
+        return predictions.extended(self.builder.sky, until_s)
+
+    def _wanted_passes(self, table: Table, areas: Areas, until_s: float) -> Table:
+        is_wanted = np.isin(table["serial"], self.waiting) & (table["start"] < until_s)
+        return unclaimed(where(table, is_wanted), self.claims, areas)
+
+    def _commandable(self, table: Table) -> Table:
+        return self.builder.commandable(table, self.ledgers, self.now_s)
+
+    def _anticipate(self, targets: Table, table: Table, areas: Areas, until_s: float) -> None:
+        def build(rows: Table, their_areas: Areas) -> Problem:
+            return self.builder.build(rows, self.ledgers, self.now_s, until_s, their_areas)
+
+        seed = (self.spec.seed, self.number, 1)
+        sky = self.builder.sky
+        self.expectations.anticipate(sky, targets, table, areas, self.now_s, until_s, seed, self._commandable, build)
+
+    def _appraise(self, targets: Table, table: Table, areas: Areas) -> None:
+        sky = self.builder.sky
+        if self._sees_plain_priorities:
+            self.expectations.expected_worth(sky, targets, table, areas)  # for its `chance`
+            table["worth"] = table["priority"]
+        else:
+            self.expectations.appraise(sky, targets, table, areas, self.now_s, self.urgent_priority)
+
+    def _search(self, problem: Problem) -> Search:
+        """The search's arguments. Planned images gain the charge for moving them, in the problem's own table."""
+        settings = self.spec.replanning
+        table = problem.opportunities
         initial = rows_of(self.plan if settings.warm_start else self.plan[:0], table)
-        table["worth"][initial] += _CHANGE_COST * table["priority"][initial]
-        memory = self.carried.memory if settings.warm_start else Memory()
-        effort = Effort(work, settings.seconds or np.inf, self.stop)
-        return Search(settings, effort, (spec.seed, self.number), initial, memory, settings.threads or 1)
+        if not self._sees_plain_priorities:
+            table["worth"][initial] += settings.move_charge * table["priority"][initial] * table["chance"][initial]
+        return Search(
+            settings=settings,
+            effort=Effort(self._work(len(table)), settings.seconds or math.inf, self.stop),
+            seed=(self.spec.seed, self.number),
+            initial=initial,
+            memory=self.handover.memory if settings.warm_start else Memory(),
+            threads=settings.threads or 1,
+            view=self._view(problem),
+        )
 
+    def _work(self, rows: int) -> float:
+        settings = self.spec.replanning
+        if settings.work is not None:
+            return settings.work
+        return math.inf if settings.seconds or settings.algorithm == "exact" else default_work(rows)
 
-def _judge(passes: Table, offered: Table, standings: Ints) -> tuple[Ints, Floats]:
-    serials = np.unique(passes["serial"])
-    verdicts = np.zeros(len(serials))
-    for standing in range(1, len(VERDICTS) - 1):
-        verdicts[np.isin(serials, offered["serial"][standings == standing])] = standing
-    return serials, verdicts
+    def _view(self, problem: Problem) -> RoundView:
+        def look_up(serial: int) -> tuple[Task, float]:
+            return self.records[serial].request, self.records[serial].known_s
+
+        return RoundView(
+            spec=self.spec,
+            problem=problem,
+            look_up=look_up,
+            spent={sat: ledger.used for sat, ledger in enumerate(self.ledgers)},
+            round=self.number,
+            now_s=self.now_s,
+            state=self.solver_state,
+        )

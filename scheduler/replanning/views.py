@@ -1,5 +1,6 @@
 """Answers about a mission, as plain data. Nothing here changes it."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,106 +8,104 @@ import numpy as np
 
 from scheduler.errors import InputError
 from scheduler.model import limits
-from scheduler.model.opportunity import Row, Table
+from scheduler.model.images import images_of
+from scheduler.model.opportunity import Table
+from scheduler.model.reasons import REASONS, unseen_reason
 from scheduler.model.times import HOUR_S
 from scheduler.orbits.orbit import orbit_warnings
-from scheduler.orbits.predictions import all_opportunities
-from scheduler.replanning.mission import Mission
-from scheduler.replanning.records import REASONS, TaskRecord
+from scheduler.orbits.predictions import predict_all
+from scheduler.replanning.records import EARNING, Attempt, TaskRecord
 from scheduler.replanning.rounds import horizon_s
+from scheduler.replanning.state import MissionState
+from scheduler.replanning.wording import image_fields, progress_fields
 
 MOST_LISTED = 10_000
+_MOST_COMING = 20  # images in one task's status
+_LOOKAHEAD_S = 48 * HOUR_S  # for a first pass
 _MOST_PAIR_DAYS = 20_000  # of prediction for one status request; a fraction of a second
 
+Fields = dict[str, Any]
 
-def status(mission: Mission, ids: Sequence[str], may_predict: bool = True) -> dict[str, dict[str, Any]]:
+
+def status(mission: MissionState, ids: Sequence[str], may_predict: bool = True) -> dict[str, Fields]:
+    """The status of each known task among some ids."""
     records = mission.tasks.find(ids)
     unjudged = [
         record
         for record in records.values()
-        if record.state == "accepted" and record.reason is None and record.serial not in mission.plan.sat_of
+        if record.state == "accepted" and record.reason is None and record.serial not in mission.plan.sats_of
     ]
     guesses = _why_unjudged(mission, unjudged) if may_predict and unjudged else {}
-    return {task_id: _status(mission, record, guesses.get(task_id)) for task_id, record in records.items()}
+    return {task_id: status_of(mission, record, guesses.get(task_id)) for task_id, record in records.items()}
 
 
-def _status(mission: Mission, record: TaskRecord, guess: str | None) -> dict[str, Any]:
-    found: dict[str, Any] = {"state": record.state}
-    if image := record.image:
-        found["image"] = mission.describe(image.sat, image.start, image.end, image.angle_deg)
-        if record.state == "completed":
-            found["confirmed"] = record.confirmed
-    elif record.state == "accepted" and (row := mission.plan.image_of(record.serial)) is not None:
-        found["image"] = _describe(mission, row)
+def status_of(mission: MissionState, record: TaskRecord, guess: Fields | None = None) -> Fields:
+    """One task's status. `guess` stands in for a reason that no round has given yet."""
+    found: Fields = {"state": record.state}
+    coming = _coming_images(mission, record)
+    if coming:
+        found["image"] = coming[0]
+    elif record.state == "completed":
+        taken = _taken(record)
+        found["image"] = image_fields(taken[-1].image, mission.sky)
+        found["confirmed"] = all(attempt.outcome == "completed" for attempt in taken)
     elif record.state != "user_cancelled":
-        found["reason"] = record.reason or guess or "awaiting_round"
+        found |= {"reason": record.reason} if record.reason else guess or {"reason": "awaiting_round"}
         if found["reason"] in REASONS:
             found["detail"] = REASONS[found["reason"]]
+    if len(coming) > 1:
+        found["images"] = coming
     if record.failure:
         found["last_failure"] = record.failure
-    return found
+    if record.task is not None and record.task.labels:
+        found["labels"] = record.task.labels
+    return found | progress_fields(record, mission.sky.epoch)
 
 
-def _why_unjudged(mission: Mission, records: Sequence[TaskRecord]) -> dict[str, str]:
-    """For tasks in which no round has seen a pass: is there one to come?"""
-    now_s, until_s = mission.now_s, horizon_s(mission.spec, mission.now_s)
-    latest_s = max(until_s, now_s + 48 * HOUR_S)
-    records = records[: max(1, _MOST_PAIR_DAYS // (2 * len(mission.spec.satellites)))]
-    table = _coming(mission, records, latest_s)
-    first_s = np.full(len(records), np.inf)
-    np.minimum.at(first_s, table["serial"], table["start"])
-    reasons = {}
-    for record, start_s in zip(records, first_s, strict=True):
-        is_hopeless = start_s == np.inf and _last_chance_s(mission, record) <= latest_s
-        reasons[record.id] = "no_pass" if is_hopeless else "awaiting_round" if start_s < until_s else "beyond_horizon"
-    return reasons
-
-
-def _last_chance_s(mission: Mission, record: TaskRecord) -> float:
-    if record.task is None or record.task.windows is None:
-        return record.deadline_s
-    return min(record.deadline_s, max((mission.sky.epoch.seconds(w.end) for w in record.task.windows), default=0.0))
-
-
-def opportunities(mission: Mission, task_id: str, hours: float) -> list[dict[str, Any]]:
-    record = mission.tasks.find([task_id]).get(task_id)
+def opportunities(mission: MissionState, task_id: str, hours: float) -> list[Fields]:
+    """The images of a task that would be possible in the coming hours."""
+    record = mission.tasks.get(task_id)
     if record is None or record.task is None:
         raise InputError(f"no task with the id {task_id!r} has been accepted")
-    table = _coming(mission, [record], mission.now_s + min(hours, limits.HORIZON_HOURS) * HOUR_S)
-    table = mission.builder.commandable(table, mission.ledgers, mission.now_s)
-    return [_describe(mission, row) for row in table.take(np.argsort(table["start"], kind="stable")[:MOST_LISTED])]
+    until_s = mission.now_s + min(hours, limits.HORIZON_HOURS) * HOUR_S
+    table = mission.builder.commandable(_passes(mission, [record], until_s), mission.ledgers, mission.now_s)
+    return _images(mission, _soonest(table))
 
 
-def plan(mission: Mission, satellite: str | None) -> tuple[list[dict[str, Any]], bool]:
+def plan(mission: MissionState, satellite: str | None) -> tuple[list[Fields], bool]:
     """The frozen and planned images in order of start, and whether there are more than can be listed."""
     sat = None if satellite is None else mission.sat_named(satellite)
     images = [
-        {"task": record.id, **mission.describe(image.sat, image.start, image.end, image.angle_deg), "frozen": True}
+        {"task": record.id, **image_fields(attempt.image, mission.sky), "frozen": True}
         for record in mission.tasks.frozen.values()
-        if (image := record.image) and sat in (None, image.sat)
+        for attempt in record.frozen
+        if sat in (None, attempt.image.sat)
     ]
     table = mission.plan.table(None if sat is None else [sat])
-    for row in table.take(np.argsort(table["start"], kind="stable")[:MOST_LISTED]):
+    for row in _soonest(table):
         if record := mission.tasks.waiting.get(int(row["serial"])):
-            images.append({"task": record.id, **_describe(mission, row), "frozen": False})
+            for image in images_of(row):
+                images.append({"task": record.id, **image_fields(image, mission.sky), "frozen": False})
     return sorted(images, key=lambda image: image["start"]), len(table) > MOST_LISTED
 
 
-def orbit_doubts(mission: Mission, satellites: Iterable[str]) -> list[str]:
+def orbit_doubts(mission: MissionState, satellites: Iterable[str]) -> list[str]:
     """Warnings about some satellites' elements, from now to the horizon."""
-    now, span_s = mission.sky.epoch.moment(mission.now_s), horizon_s(mission.spec, mission.now_s) - mission.now_s
+    now = mission.sky.epoch.moment(mission.now_s)
+    span_s = max(horizon_s(mission.spec, mission.now_s) - mission.now_s, 0.0)
     fleet = [mission.spec.satellites[mission.sat_named(name)] for name in satellites]
-    return [warning for satellite in fleet for warning in orbit_warnings(satellite, now, max(span_s, 0.0))]
+    return [warning for satellite in fleet for warning in orbit_warnings(satellite, now, span_s)]
 
 
-def overview(mission: Mission) -> dict[str, Any]:
-    progress, iso = mission.progress, mission.sky.epoch.iso
+def overview(mission: MissionState) -> Fields:
+    """A mission's clock and counts."""
+    progress = mission.progress
     return {
-        "time": iso(mission.now_s),
+        "time": mission.sky.epoch.iso(mission.now_s),
         "ended": progress.has_ended,
         "satellites": len(mission.spec.satellites),
         "open_tasks": len(mission.tasks.open),
-        "planned": len(mission.plan.sat_of),
+        "planned": len(mission.plan.sats_of),
         "frozen": len(mission.tasks.frozen),
         "value": progress.value,
         "rounds": progress.rounds,
@@ -115,9 +114,45 @@ def overview(mission: Mission) -> dict[str, Any]:
     }
 
 
-def _coming(mission: Mission, records: Sequence[TaskRecord], until_s: float) -> Table:
-    return all_opportunities(mission.sky, [record.task for record in records if record.task], mission.now_s, until_s)
+def _coming_images(mission: MissionState, record: TaskRecord) -> list[Fields]:
+    """A task's frozen images, and then its planned ones."""
+    images = [image_fields(attempt.image, mission.sky) for attempt in record.frozen]
+    if record.is_waiting and record.serial in mission.plan.sats_of:
+        images += _images(mission, mission.plan.rows_for(record.serial)[:_MOST_COMING])
+    return images[:_MOST_COMING]
 
 
-def _describe(mission: Mission, row: Row) -> dict[str, Any]:
-    return mission.describe(int(row["sat"]), float(row["start"]), float(row["end"]), float(row["angle_deg"]))
+def _taken(record: TaskRecord) -> list[Attempt]:
+    return [attempt for attempt in record.attempts if attempt.outcome in EARNING]
+
+
+def _why_unjudged(mission: MissionState, records: Sequence[TaskRecord]) -> dict[str, Fields]:
+    """For tasks in which no round has seen a pass: is there one to come?"""
+    until_s = horizon_s(mission.spec, mission.now_s)
+    latest_s = max(until_s, mission.now_s + _LOOKAHEAD_S)
+    records = records[: max(1, _MOST_PAIR_DAYS // (2 * len(mission.spec.satellites)))]
+    table = _passes(mission, records, latest_s)
+    first_s = np.full(len(records), math.inf)
+    np.minimum.at(first_s, table["serial"], table["start"])
+    found = {}
+    for record, start_s in zip(records, first_s.tolist(), strict=True):
+        may_come_later = record.deadline_s > latest_s and _has_window_after(mission, record, latest_s)
+        found[record.id] = {"reason": unseen_reason(start_s, until_s, may_come_later)}
+    return found
+
+
+def _has_window_after(mission: MissionState, record: TaskRecord, at_s: float) -> bool:
+    windows = record.request.windows
+    return windows is None or any(mission.sky.epoch.seconds(window.end) > at_s for window in windows)
+
+
+def _passes(mission: MissionState, records: Sequence[TaskRecord], until_s: float) -> Table:
+    return predict_all(mission.sky, [record.request for record in records], mission.now_s, until_s).table
+
+
+def _soonest(table: Table) -> Table:
+    return table.take(np.argsort(table["start"], kind="stable")[:MOST_LISTED])
+
+
+def _images(mission: MissionState, table: Table) -> list[Fields]:
+    return [image_fields(image, mission.sky) for row in table for image in images_of(row)]
