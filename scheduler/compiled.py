@@ -49,7 +49,8 @@ def cache_root() -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else None
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
     chosen = os.environ.get("EOSSIM_CACHE_DIR") or numba.config.CACHE_DIR
-    for folder in filter(None, (chosen, Path(home_cache, "eossim"), Path(tempfile.gettempdir(), f"eossim-{user}"))):
+    candidates = (chosen, Path(home_cache, "eossim"), Path(tempfile.gettempdir(), f"eossim-{user}"))
+    for folder in filter(None, candidates):
         path = Path(folder)
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)

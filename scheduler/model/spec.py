@@ -113,6 +113,11 @@ class Satellite(Bus, frozen=True, kw_only=True):
 
     name: Name
     elements: Elements
+    retired: bool = False  # it keeps its place in the fleet, and takes no more images
+
+    def lack(self, task: Task) -> str | None:
+        """What a task needs that this satellite does not have, to follow the words "no satellite"."""
+        return "is still in service" if self.retired else Bus.lack(self, task)
 
 
 class Station(Spec, frozen=True, kw_only=True):

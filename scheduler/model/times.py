@@ -25,11 +25,13 @@ class Epoch:
         self.iso = lru_cache(maxsize=16)(self._iso)  # many events share a time
 
     def seconds(self, moment: datetime | str) -> float:
+        """From the start to a time, which may be ISO 8601 text."""
         if isinstance(moment, str):
             moment = datetime.fromisoformat(moment)
         return (as_utc(moment) - self.start).total_seconds()
 
     def moment(self, seconds: float) -> datetime:
+        """The time some seconds after the start."""
         return self.start + timedelta(seconds=seconds)
 
     def _iso(self, seconds: float) -> str:

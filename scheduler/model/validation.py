@@ -41,7 +41,8 @@ def shown(value: object) -> str:
 
 def _explain(message: str, data: Any, kind: type) -> str:
     located = re.fullmatch(r"(.*) - at `\$([\w.\[\]]*)`", message, re.DOTALL)
-    cause, path = (located[1], located[2].lstrip(".")) if located else (message, "")
+    cause = located[1] if located else message
+    path = located[2].lstrip(".") if located else ""
     value, expected = _follow(path, data, inspect.type_info(kind))
     inside = f"{path}: " if path else ""
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
@@ -49,6 +50,11 @@ def _explain(message: str, data: Any, kind: type) -> str:
         return f"{inside}unknown key {shown(unknown[1])}{did_you_mean(unknown[1], known)}"
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"{inside}{missing[1]} is missing"
+    return _explain_value(cause, path, value, expected) or inside + cause
+
+
+def _explain_value(cause: str, path: str, value: Any, expected: Any) -> str | None:
+    """What is wrong with a value of the wrong type, length or size."""
     subject = f"{path or 'the value'} is {shown(value)}"
     if isinstance(expected, inspect.LiteralType):
         choices = [str(choice) for choice in expected.values]
@@ -58,10 +64,11 @@ def _explain(message: str, data: Any, kind: type) -> str:
     if wrong := re.match(r"Expected `(\w+)[^`]*`, got", cause):
         return f"{subject}, expected {_TYPE_WORDS.get(wrong[1], wrong[1])}"
     if length := re.match(r"Expected `\w+` of length (<=|>=) (\d+)", cause):
-        return f"{path} has length {len(value)}, the {'most' if length[1] == '<=' else 'least'} is {length[2]}"
+        extreme = "most" if length[1] == "<=" else "least"
+        return f"{path} has length {len(value)}, the {extreme} is {length[2]}"
     if isinstance(expected, inspect.FloatType | inspect.IntType) and cause.startswith("Expected"):
         return f"{subject}, {_range(expected)}"
-    return inside + cause
+    return None
 
 
 def _range(number: inspect.FloatType | inspect.IntType) -> str:
@@ -79,11 +86,13 @@ def _follow(path: str, value: Any, expected: Any) -> tuple[Any, Any]:
             value = value[int(index)] if index else value[key]
         except (LookupError, TypeError):
             return value, None
-        if index:
-            expected = getattr(expected, "item_type", None)
-        else:
-            expected = next((f.type for f in getattr(expected, "fields", ()) if f.encode_name == key), None)
+        expected = getattr(expected, "item_type", None) if index else _field_type(expected, key)
     return value, _without_none(expected)
+
+
+def _field_type(expected: Any, key: str) -> Any:
+    types = {field.encode_name: field.type for field in getattr(expected, "fields", ())}
+    return types.get(key)
 
 
 def _without_none(expected: Any) -> Any:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from scheduler.model import limits
 from scheduler.model.tasks import Task
@@ -22,6 +23,7 @@ def submit(mission: MissionState, tasks: Sequence[Task], updating: bool) -> list
     for task in tasks:
         old = known.get(task.id)
         if old is not None and _is_repeat(task, old, updating):
+            _take_labels(mission, old, task)
             refusals.append(None)
             continue
         refusal = _update_refusal(mission, task, old) if updating else _submit_refusal(mission, task, old)
@@ -52,6 +54,17 @@ def cancel(mission: MissionState, task_id: str) -> str | None:
     return None
 
 
+def reopen(mission: MissionState, record: TaskRecord) -> None:
+    """Plan again for a task that was closed as overdue, if its deadline is in truth still to come."""
+    if record.state not in ("expired", "failed", "partly_completed") or record.deadline_s <= mission.now_s:
+        return
+    record.serial = mission.new_serial()
+    record.reason = None
+    mission.move(record, "accepted", "reopened")
+    mission.unpredicted.append(record)
+    _count_new_task(mission)
+
+
 def deadline_s(task: Task, sky: Sky) -> float:
     """When a task closes: at its deadline, or else after the last of its own windows, and by the mission's end."""
     last_moment = task.deadline or max((window.end for window in task.windows or ()), default=None)
@@ -60,7 +73,18 @@ def deadline_s(task: Task, sky: Sky) -> float:
 
 def _is_repeat(task: Task, old: TaskRecord, updating: bool) -> bool:
     """A feed may send its whole list again, even after a task of it has been updated."""
-    return task == old.task or (not updating and task == old.first_version)
+    return _is_same_order(task, old.task) or (not updating and _is_same_order(task, old.first_version))
+
+
+def _is_same_order(task: Task, other: Task | None) -> bool:
+    """Labels change no plan, so they may differ."""
+    return other is not None and (task == other or replace(task, labels=other.labels) == other)
+
+
+def _take_labels(mission: MissionState, record: TaskRecord, task: Task) -> None:
+    if task.labels != record.request.labels and _is_same_order(task, record.task):
+        record.task = task
+        mission.move(record, record.state, "updated", request=msgspec.to_builtins(task))
 
 
 def _submit_refusal(mission: MissionState, task: Task, old: TaskRecord | None) -> str | None:
@@ -110,9 +134,8 @@ def _why_hopeless(task: Task, sky: Sky, now_s: float) -> str | None:
         return "the mission has ended"
     if task.deadline and sky.epoch.seconds(task.deadline) <= now_s:
         return f"its deadline has passed; the mission's time is {sky.epoch.iso(now_s)}"
-    fleet = sky.spec.satellites
-    if not any(bus.meets(task) for bus in fleet):
-        lacks = dict.fromkeys(str(bus.lack(task)) for bus in fleet)
+    if not any(bus.meets(task) for bus in sky.spec.satellites):
+        lacks = dict.fromkeys(str(bus.lack(task)) for bus in sky.spec.satellites)
         return f"no satellite {', and also '.join(lacks)}"
     for window in task.windows or ():
         if window.satellite not in sky.sat_index:

@@ -61,6 +61,10 @@ class Mission(MissionState):
         """Plan no more images of a task."""
         return intake.cancel(self, task_id)
 
+    def reopen(self, record: TaskRecord) -> None:
+        """Plan again for a task that a wrong clock closed before its deadline."""
+        intake.reopen(self, record)
+
     def report(self, report: Report) -> str | None:
         """Take telemetry of one frozen image."""
         return telemetry.take_report(self, report)
@@ -96,7 +100,10 @@ class Mission(MissionState):
 
         A simulator may jump past an image's moment to freeze. In real time, that image could not have been commanded.
         """
-        self.react()
+        if is_real_time:
+            replan_fast(self)  # nothing may freeze at the old time, which can be long past
+        else:
+            self.react()
         self.progress.now_s = max(self.now_s, now_s)
         freezing.freeze_due(self, is_real_time)
         if is_real_time:

@@ -21,6 +21,8 @@ _MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anywa
 
 def replan_fast(mission: MissionState) -> None:
     """Do what commands have left in `unpredicted` and `sats_to_refit`."""
+    if not (mission.unpredicted or mission.sats_to_refit):
+        return
     began = time.perf_counter()
     offered = _predict(mission, mission.unpredicted)
     mission.unpredicted = []

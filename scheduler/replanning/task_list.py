@@ -55,7 +55,7 @@ class TaskList:
 
     def overdue(self, now_s: float) -> list[TaskRecord]:
         """Waiting tasks whose deadline has come and that await no report. Each is given once."""
-        serials = {}
+        serials: dict[int, None] = {}
         while self._deadlines and self._deadlines[0][0] <= now_s:
             _, serial = heapq.heappop(self._deadlines)
             serials[serial] = None

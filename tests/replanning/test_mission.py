@@ -2,54 +2,15 @@ import pytest
 from msgspec.structs import replace
 
 from scheduler.model import limits
-from scheduler.model.spec import Station, Task
+from scheduler.model.spec import Station
+from scheduler.model.tasks import Task
 from scheduler.replanning import views
 from scheduler.replanning.mission import Mission
-from scheduler.replanning.reports import Report
-from scheduler.replanning.saving import Saver, decode_record, encode, restore, stored_spec
+from scheduler.replanning.records import decode_record
+from scheduler.replanning.saving import Saver, encode, restore, stored_spec
 from scheduler.solvers.registry import BUILT_IN
 from tests.builders import at, elements, satellite, spec, task
-
-
-def mission(*fleet, tasks=(), **settings):
-    made = spec(*fleet, **settings)
-    found = Mission(made, BUILT_IN[made.replanning.algorithm])
-    found.submit(tasks)
-    return run_to(found, 0)
-
-
-def run_to(found, until_s):
-    found.react()
-    while True:
-        found.advance(min(found.wake_s, until_s))
-        if found.is_round_due:
-            found.finish_round(found.begin_round().run())
-        if found.now_s >= until_s:
-            return found
-
-
-def submit(found, *tasks):
-    refusals = found.submit(tasks)
-    found.react()
-    return refusals
-
-
-def status(found, name):
-    return views.status(found, [name])[name]
-
-
-def events(found, kind):
-    return [event for event in found.events if event["type"] == kind]
-
-
-def planned(found):
-    return [image["task"] for image in views.plan(found, None)[0]]
-
-
-def report(found, name, start_s, outcome, **fields):
-    refusal = found.report(Report(task=name, start=at(start_s), outcome=outcome, **fields))
-    found.react()
-    return refusal
+from tests.replanning.driving import events, mission, planned, report, run_to, status, submit
 
 
 def test_an_image_freezes_lead_s_ahead_and_then_stands_against_anything():
@@ -258,8 +219,8 @@ def test_a_saved_mission_comes_back_whole():
     back.react()
     assert views.plan(back, None) == views.plan(found, None) and back.ledgers == found.ledgers
     assert replace(back.progress, next_round_s=900, trigger="period") == found.progress
-    assert back.carried.memory.trails.tolist() == found.carried.memory.trails.tolist() != []
-    assert back.arrivals == found.arrivals
+    assert back.handover.memory.trails.tolist() == found.handover.memory.trails.tolist() != []
+    assert back.expectations.top_tenth() == found.expectations.top_tenth()
     late = restore(
         stored_spec(parts), parts, [decode_record(encode(r)) for r in records], found.solver, lambda ids: {}, 850.0
     )
@@ -302,3 +263,54 @@ def test_a_task_of_no_priority_takes_only_room_that_is_left_over(algorithm):
 def test_a_task_with_no_usable_window_has_no_pass_even_without_a_deadline():
     found = mission(tasks=[task("none"), task("too far", 1000, roll_deg=80.0)], hours=None)
     assert [status(found, name)["reason"] for name in ("none", "too far")] == ["no_pass", "no_pass"]
+
+
+@pytest.mark.parametrize(("woke_s", "frozen"), [(824, [1000]), (826, []), (5000, [])])
+def test_in_real_time_an_image_whose_moment_is_past_is_planned_afresh(woke_s, frozen):
+    found = run_to(mission(tasks=[task("a", 1000, 9000)]), 800)
+    found.advance(woke_s, is_real_time=True)
+    assert [found.sky.epoch.seconds(event["start"]) for event in events(found, "scheduled")] == frozen
+    assert views.plan(run_to(found, woke_s + 60), None)[0][0]["start"][11:19] == ("00:16:40" if frozen else "02:30:00")
+
+
+def test_a_task_that_a_wrong_clock_closed_can_be_reopened():
+    found = run_to(mission(tasks=[task("a", 9000, deadline=at(10_000))]), 100)
+    record = found.tasks.get("a")
+    found.unplan(record)
+    found.move(record, "expired")
+    found.reopen(record)
+    assert planned(run_to(found, 400)) == ["a"]
+    assert events(found, "reopened")[0]["state"] == "accepted"
+
+
+def test_a_task_with_no_deadline_closes_after_its_last_window():
+    found = run_to(mission(satellite(max_images=0), tasks=[task("a", 1000, 2000)], hours=None), 2100)
+    assert status(found, "a")["state"] == "expired"
+
+
+def test_new_labels_change_nothing_else_even_of_a_frozen_task():
+    found = run_to(mission(tasks=[task("a", 1000)]), 900)
+    assert submit(found, task("a", 1000, labels={"customer": "=1+1"})) == [None]
+    assert status(found, "a")["labels"] == {"customer": "=1+1"}
+    assert status(found, "a")["state"] == "scheduled"
+
+
+def test_each_image_says_what_placed_it():
+    found = run_to(mission(tasks=[task("routine", 2000)], urgent_priority=5.0), 10)
+    submit(found, task("urgent", 3000, priority=5))
+    placers = {event["task"]: event["placed_by"] for event in events(run_to(found, 3000), "scheduled")}
+    assert placers == {"routine": "round", "urgent": "urgent"}
+
+
+def test_with_solver_only_an_empty_plan_flies_nothing():
+    found = run_to(Mission(spec(solver_only=True), lambda problem, search: []), 10)
+    submit(found, task("soon", 250, priority=9), task("later", 3000))
+    assert events(run_to(found, 4000), "scheduled") == []
+
+
+@pytest.mark.parametrize(("move_charge", "start"), [(0.0, "01:06:40"), (0.05, "05:33:20")])
+def test_the_charge_for_moving_an_image_holds_it_against_a_small_gain(move_charge, start):
+    tasks = [task("a", 4000, 20_000), task("rival", 4001, priority=2)]
+    found = mission(tasks=tasks, move_charge=move_charge)
+    found.cancel("rival")
+    assert status(run_to(found, 300), "a")["image"]["start"][11:19] == start
