@@ -5,7 +5,7 @@ File columns, scenario and generator keys, wire fields and output columns all fo
 
 import math
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_args
 
 from msgspec import Meta
 from msgspec.structs import fields, force_setattr
@@ -164,8 +164,8 @@ class TaskField(NamedTuple):
 
 def _described(name: str, default: Any) -> TaskField:
     annotation = Task.__annotations__[name]
-    assert get_origin(annotation) is Annotated, f"Task.{name} needs an About"
     plain_type, *ranges, about = get_args(annotation)
+    assert isinstance(about, About), f"Task.{name} needs an About"
     return TaskField(
         name=name,
         type=Annotated[plain_type, *ranges] if ranges else plain_type,

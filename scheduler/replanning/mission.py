@@ -14,6 +14,7 @@ from scheduler.replanning import fleet_changes, freezing, intake, telemetry
 from scheduler.replanning.adoption import adopt
 from scheduler.replanning.placement import replan_fast
 from scheduler.replanning.problems import period_of
+from scheduler.replanning.records import TaskRecord
 from scheduler.replanning.reports import Report
 from scheduler.replanning.rounds import Proposal, Round
 from scheduler.replanning.state import MissionState

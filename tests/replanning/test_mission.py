@@ -9,6 +9,7 @@ from scheduler.replanning.mission import Mission
 from scheduler.replanning.records import decode_record
 from scheduler.replanning.saving import Saver, encode, restore, stored_spec
 from scheduler.solvers.registry import BUILT_IN
+from scheduler.solvers.search import Solution
 from tests.builders import at, elements, satellite, spec, task
 from tests.replanning.driving import events, mission, planned, report, run_to, status, submit
 
@@ -123,7 +124,7 @@ def test_status_says_why_a_task_is_not_planned():
     assert [status(found, one.id).get("reason") for one in tasks] == [None, *(one.id for one in tasks[1:])]
     run_to(found, 86400)
     assert [(e["task"], e["reason"]) for e in events(found, "expired")] == [
-        (n, n) for n in ("no_pass", "outbid", "budget_spent")
+        (n, n) for n in ("budget_spent", "outbid", "no_pass")
     ]
 
 
@@ -303,7 +304,7 @@ def test_each_image_says_what_placed_it():
 
 
 def test_with_solver_only_an_empty_plan_flies_nothing():
-    found = run_to(Mission(spec(solver_only=True), lambda problem, search: []), 10)
+    found = run_to(Mission(spec(solver_only=True), lambda problem, search: Solution([])), 10)
     submit(found, task("soon", 250, priority=9), task("later", 3000))
     assert events(run_to(found, 4000), "scheduled") == []
 
