@@ -58,6 +58,7 @@ AREA = np.dtype(
 PICK = np.dtype([("row", "i8"), ("gain", "f8")])
 _TALLY = np.dtype([("strips", "i8"), ("overlap", "f8"), ("steps", "i8")])
 _SLOT_BITS = 20
+_NO_CAP = 1e300  # finite, so that 0 times it is 0
 STEPS_PER_ROW = 40  # visiting this many cells takes about as long as a scan spends on a row that is not a strip
 
 
@@ -313,7 +314,7 @@ def pick_by_coverage(coverage: Coverage, block: Row, gains: Floats) -> None:
 def pick_by_prices(cover: Cover, prices: Floats, worths: Floats, scratch: Scratch) -> None:
     """For every shape, leave in `scratch.picks` the strip of greatest worth less the prices of its cells."""
     for index in range(len(cover.blocks)):
-        _sum_tiles(cover, cover.blocks[index], prices, math.inf, scratch.sums)
+        _sum_tiles(cover, cover.blocks[index], prices, _NO_CAP, scratch.sums)
         _pick_strips(cover, cover.blocks[index], worths, 1.0, scratch)
 
 
