@@ -53,7 +53,9 @@ class _Day(NamedTuple):
 class Timetable:
     """A mission's contacts, worked out as they are asked for."""
 
-    def __init__(self, window: TrackWindow, stations: Sequence[Station], end_s: float) -> None:
+    def __init__(self, window: TrackWindow, sats: Sequence[int], stations: Sequence[Station], end_s: float) -> None:
+        """Only `sats` take an antenna."""
+        self._sats = sats
         self._window = window
         self._stations = stations
         self._end_s = end_s
@@ -99,7 +101,7 @@ class Timetable:
         found = []
         for index, station in enumerate(self._stations):
             site, zenith = (tuple(axes.tolist()) for axes in site_and_zenith(station.lat, station.lon, station.alt_m))
-            for sat in range(len(tracks.states)):
+            for sat in self._sats:
                 spans = visible_spans(tracks, sat, site, zenith, station.min_elevation_deg, from_s, to_s)
                 found += [Sighting(start=start, end=end, sat=sat, station=index) for start, end in spans.tolist()]
         return [sighting for sighting in found if sighting.end > opens_s and sighting.start < closes_s]

@@ -1,4 +1,4 @@
-"""A fleet's geometry over time: opportunities, shadow and contacts, each computed once and kept while it is ahead."""
+"""A fleet's geometry over time: tracks, shadow and contacts, each computed once and kept while it is ahead."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from scheduler.model import limits
-from scheduler.model.opportunity import OPPORTUNITY, Floats, Table, in_flight_order, joined, where
-from scheduler.model.spec import MissionSpec, Task
+from scheduler.model.opportunity import Floats, Table, joined, where
+from scheduler.model.spec import MissionSpec
+from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S, Epoch
-from scheduler.model.value import visit_of
-from scheduler.orbits import earth
 from scheduler.orbits.contacts import CONTACT, Timetable
 from scheduler.orbits.orbit import Orbit
-from scheduler.orbits.passes import find_opportunities
 from scheduler.orbits.spans import shadow_spans
 from scheduler.orbits.targets import cameras_of, targets_of
 from scheduler.orbits.tracks import Tracks
@@ -38,58 +36,18 @@ class Sky:
         self._window: TrackWindow = (
             earlier._window.with_orbits(self.orbits) if earlier else TrackWindow(self.orbits, spec.start)
         )
-        self._timetable = Timetable(self._window, spec.stations, spec.end_s)
+        in_service = np.flatnonzero(self.cameras["is_in_service"]).tolist()
+        self._timetable = Timetable(self._window, in_service, spec.stations, spec.end_s)
         self._shadows: dict[int, list[Floats]] = {}  # by day, then satellite
         self._first_day_kept = 0
+
+    def changed(self, spec: MissionSpec) -> "Sky":
+        """The same mission's sky with other satellites or stations."""
+        return Sky(spec, earlier=self)
 
     def targets(self, tasks: Sequence[Task], serials: Iterable[int], known_s: Floats | float = 0.0) -> Table:
         """Tasks as kernels read them. None is imaged until `lead_s` after it is released and known."""
         return targets_of(self.spec, tasks, np.fromiter(serials, np.int64, len(tasks)), known_s)
-
-    def predict(self, targets: Table, until_s: float, sats: Sequence[int] | None = None) -> Table:
-        """The opportunities that start from each target's `first_s` up to, but not at, `until_s`."""
-        targets = where(targets, targets["first_s"] < np.minimum(until_s, targets["last_s"]))
-        if not len(targets):
-            return joined([])
-        until_s = min(until_s, float(targets["last_s"].max()))
-        cameras = self.cameras if sats is None else self.cameras.take(sats)
-        tracks = self.tracks(float(targets["first_s"].min()), until_s)
-        return in_flight_order(joined(find_opportunities(tracks, cameras, targets, float(until_s))))
-
-    def from_windows(self, task: Task, target: Table) -> Table:
-        """The opportunities within a task's own windows. `target` is the task's one row."""
-        rows: dict[tuple[int, float], tuple[float, ...]] = {}
-        agile = []
-        first_s, last_s = float(target["first_s"][0]), float(target["last_s"][0])
-        for window in dict.fromkeys(task.windows or ()):
-            sat = self.sat_index[window.satellite]
-            satellite = self.spec.satellites[sat]
-            opens_s, closes_s = self.epoch.seconds(window.start), self.epoch.seconds(window.end)
-            start_s = round((opens_s + closes_s - task.duration_s) / 2, 3)
-            end_s = round(start_s + task.duration_s, 3)
-            if satellite.pointing == "agile":  # lines of sight can only come from the orbit
-                part = target.copy()
-                part["first_s"], part["last_s"] = max(first_s, opens_s), min(last_s, closes_s)
-                agile.append(self.predict(part, min(closes_s, opens_s + DAY_S), [sat]))
-            elif (
-                satellite.meets(task)
-                and abs(window.roll_deg) <= satellite.max_off_nadir_deg
-                and closes_s - opens_s >= task.duration_s - 0.0015
-                and first_s <= start_s
-                and end_s <= last_s
-                and self._is_lit(sat, target, (start_s + end_s) / 2)
-            ):
-                row = (start_s, end_s, window.roll_deg, task.duration_s * satellite.data_rate_mb_s, sat)
-                rows.setdefault((sat, start_s), row)  # a command gives only the time, so that must settle the roll
-        table = np.zeros(len(rows), OPPORTUNITY)
-        for name, values in zip(
-            ("start", "end", "angle_deg", "data_mb", "sat"), zip(*rows.values(), strict=True), strict=False
-        ):
-            table[name] = values
-        table["serial"], table["priority"], table["worth"] = target["serial"][0], task.priority, task.priority
-        table["chance"] = 1.0
-        table["visit"] = [visit_of(task, target["visits_from_s"][0], start_s) for start_s in table["start"]]
-        return joined([table, *agile]) if agile else table
 
     def tracks(self, from_s: float, to_s: float) -> Tracks:
         """Samples that cover a span, with a margin on both sides."""
@@ -148,9 +106,3 @@ class Sky:
             shadows = [shadow_spans(tracks, sat, from_s, to_s) for sat in range(len(self.orbits))]
             self._shadows[day] = shadows
         return shadows
-
-    def _is_lit(self, sat: int, target: Table, at_s: float) -> bool:
-        if self.spec.satellites[sat].min_sun_elevation_deg is None:
-            return True
-        sun = earth.sun_direction(self.spec.start, np.array([at_s]))[0]
-        return bool(sun @ target["zenith"][0] >= self.cameras["min_sun_sine"][sat])

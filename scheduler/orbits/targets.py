@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.opportunity import Floats, Ints, Table
-from scheduler.model.spec import MissionSpec, Satellite, Task
+from scheduler.model.spec import MissionSpec, Satellite
+from scheduler.model.tasks import Task
 from scheduler.model.times import HOUR_S, Epoch
 from scheduler.model.value import visits_from_s
+from scheduler.orbits.approaches import ANY_SENSOR
 from scheduler.orbits.earth import site_and_zenith
 
-ANY_SENSOR = -1
 ANY_SUN = -2.0  # below every sine
 _SENSOR_BYTES = 6  # few enough for a float to hold exactly
 
@@ -23,12 +24,14 @@ class _Wants(NamedTuple):
 
     priority: float
     duration_s: float
+    opens_s: float  # the earliest start
     first_s: float  # the earliest start still to be predicted
     last_s: float  # the latest end
     max_gsd_m: float
     sensor: float
     max_off_nadir_rad: float
     min_sun_sine: float
+    max_cloud_pct: float
     radius_km: float
     stereo_min_rad: float  # 0 if it needs no pair
     stereo_max_rad: float
@@ -39,6 +42,7 @@ class _Wants(NamedTuple):
 
 class _Camera(NamedTuple):
     sat: int
+    is_in_service: int
     sensor: int
     gsd_m: float
     min_off_nadir_rad: float
@@ -47,6 +51,15 @@ class _Camera(NamedTuple):
     half_fov_rad: float  # 0 if it is not stated
     start_step_s: float  # 0 for a roll-only satellite
     data_rate_mb_s: float
+    budget_period_s: float
+    strip_step_s: float
+    min_strip_s: float
+    max_strip_s: float
+    # What `problem.slew_s` reads.
+    agile: int
+    rate_deg_s: float
+    accel_deg_s2: float
+    settle_s: float
 
 
 TARGET = np.dtype(
@@ -60,6 +73,7 @@ def cameras_of(satellites: Sequence[Satellite]) -> Table:
     cameras = [
         _Camera(
             sat=sat,
+            is_in_service=not bus.retired,
             sensor=_sensor_number(bus.sensor or ""),
             gsd_m=bus.gsd_m or math.inf,
             min_off_nadir_rad=math.radians(bus.min_off_nadir_deg),
@@ -68,6 +82,14 @@ def cameras_of(satellites: Sequence[Satellite]) -> Table:
             half_fov_rad=math.radians(bus.fov_deg or 0.0) / 2,
             start_step_s=bus.start_step_s if bus.pointing == "agile" else 0.0,
             data_rate_mb_s=bus.data_rate_mb_s,
+            budget_period_s=bus.budget_period_s,
+            strip_step_s=bus.start_step_s,
+            min_strip_s=bus.min_strip_s,
+            max_strip_s=bus.max_strip_s,
+            agile=bus.pointing == "agile",
+            rate_deg_s=bus.slew_rate_deg_s,
+            accel_deg_s2=bus.slew_accel_deg_s2 or math.inf,
+            settle_s=bus.settle_s,
         )
         for sat, bus in enumerate(satellites)
     ]
@@ -85,7 +107,8 @@ def targets_of(spec: MissionSpec, tasks: Sequence[Task], serials: Ints, known_s:
     block = np.column_stack([np.zeros(len(tasks)), site, zenith, np.reshape(wants, (-1, len(_Wants._fields)))])
     targets = np.ascontiguousarray(block).view(TARGET)[:, 0]
     targets["serial"] = serials
-    targets["first_s"] = np.round(targets["first_s"], 6)
+    targets["opens_s"] = np.round(targets["opens_s"], 6)
+    targets["first_s"] = targets["opens_s"]
     return targets
 
 
@@ -93,15 +116,18 @@ def _wants(task: Task, spec: MissionSpec, epoch: Epoch, known_s: float) -> _Want
     release_s = epoch.seconds(task.release) if task.release else 0.0
     earliest_s = epoch.seconds(task.earliest) if task.earliest else 0.0
     deadline_s = epoch.seconds(task.deadline) if task.deadline else math.inf
+    opens_s = max(max(release_s, known_s) + spec.replanning.lead_s, earliest_s)
     return _Wants(
         priority=task.priority,
         duration_s=task.duration_s,
-        first_s=max(max(release_s, known_s) + spec.replanning.lead_s, earliest_s),
+        opens_s=opens_s,
+        first_s=opens_s,
         last_s=min(spec.end_s, deadline_s),
         max_gsd_m=task.max_gsd_m or math.inf,
         sensor=_sensor_number(task.sensor) if task.sensor else ANY_SENSOR,
         max_off_nadir_rad=math.radians(task.max_off_nadir_deg or 90.0),
         min_sun_sine=_sun_sine(task.min_sun_elevation_deg),
+        max_cloud_pct=spec.max_cloud_pct if task.max_cloud_pct is None else task.max_cloud_pct,
         radius_km=task.radius_km or 0.0,
         stereo_min_rad=math.radians(task.stereo_min_deg or 0.0),
         stereo_max_rad=math.radians(task.stereo_max_deg or 0.0),

@@ -11,10 +11,6 @@ from scheduler.model.opportunity import Floats, Row
 from scheduler.orbits.earth import SPIN_RAD_S
 
 STEP_S = 60.0
-FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
-# More than the Earth's bulge does to any orbit's plane.
-_PLANE_DRIFT_KM_S = 0.015
-_PLANE_WOBBLE_KM = 15.0
 
 Vector: TypeAlias = tuple[float, float, float]
 
@@ -84,7 +80,7 @@ def angle_rad(a: Vector, b: Vector) -> float:
 
 
 @inline_kernel
-def _sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
+def sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
     """The sample at or before a time, and how far the time is toward the next."""
     sample = min(max(int((at_s - tracks.first_s) // STEP_S), 0), len(tracks.sun) - 2)
     return sample, (at_s - (tracks.first_s + sample * STEP_S)) / STEP_S
@@ -103,7 +99,7 @@ def _hermite(p0: float, v0: float, p1: float, v1: float, u: float) -> tuple[floa
 @subkernel
 def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
     """Position and velocity."""
-    i, u = _sample_before(tracks, at_s)
+    i, u = sample_before(tracks, at_s)
     s = tracks.states
     x, vx = _hermite(s[sat, i, 0], s[sat, i, 3], s[sat, i + 1, 0], s[sat, i + 1, 3], u)
     y, vy = _hermite(s[sat, i, 1], s[sat, i, 4], s[sat, i + 1, 1], s[sat, i + 1, 4], u)
@@ -114,7 +110,7 @@ def state_at(tracks: Tracks, sat: int, at_s: float) -> tuple[Vector, Vector]:
 @subkernel
 def sun_at(tracks: Tracks, at_s: float) -> Vector:
     """The direction of the Sun, of very nearly unit length."""
-    i, u = _sample_before(tracks, at_s)
+    i, u = sample_before(tracks, at_s)
     sun = tracks.sun
     return (
         sun[i, 0] + u * (sun[i + 1, 0] - sun[i, 0]),
@@ -130,53 +126,3 @@ def inertial_direction(look: Vector, at_s: float) -> Vector:
     sin = math.sin(SPIN_RAD_S * at_s)
     length = math.sqrt(dot(look, look))
     return (cos * look[0] - sin * look[1]) / length, (sin * look[0] + cos * look[1]) / length, look[2] / length
-
-
-@inline_kernel
-def _offset_and_closing(tracks: Tracks, sat: int, i: int, site: Vector) -> tuple[float, float]:
-    """At sample `i`: the distance to a site, and a measure that is negative while it shrinks."""
-    s = tracks.states
-    offset = minus((s[sat, i, 0], s[sat, i, 1], s[sat, i, 2]), site)
-    return math.sqrt(dot(offset, offset)), dot(offset, (s[sat, i, 3], s[sat, i, 4], s[sat, i, 5]))
-
-
-@inline_kernel
-def _from_orbit_plane_km(tracks: Tracks, sat: int, i: int, site: Vector) -> float:
-    s = tracks.states
-    position = s[sat, i, 0], s[sat, i, 1], s[sat, i, 2]
-    velocity = s[sat, i, 3] - SPIN_RAD_S * position[1], s[sat, i, 4] + SPIN_RAD_S * position[0], s[sat, i, 5]
-    normal = cross(position, velocity)
-    return abs(dot(normal, site)) / math.sqrt(dot(normal, normal))
-
-
-@subkernel
-def next_approach_s(tracks: Tracks, sat: int, site: Vector, range_km: float, from_s: float, to_s: float) -> float:
-    """The next closest approach that may be within range, in the samples from `from_s` to `to_s`; else infinity.
-
-    From far away the search leaps over all the samples in which the satellite could not come within range, nor the
-    Earth carry the site to within range of the orbit's plane. The result depends only on the two samples around it,
-    so it is the same wherever the search began.
-    """
-    i = _sample_before(tracks, from_s)[0]
-    last = _sample_before(tracks, to_s)[0]
-    toward_plane_km_s = SPIN_RAD_S * math.sqrt(site[0] ** 2 + site[1] ** 2) + _PLANE_DRIFT_KM_S
-    while i <= last:
-        distance_km, before = _offset_and_closing(tracks, sat, i, site)
-        beside_km = _from_orbit_plane_km(tracks, sat, i, site) - range_km - _PLANE_WOBBLE_KM
-        samples_to_range = (distance_km - range_km) / (FASTEST_KM_S * STEP_S)
-        samples_to_plane = beside_km / (toward_plane_km_s * STEP_S)
-        leap = max(samples_to_range, samples_to_plane)
-        if leap >= 1:
-            i += int(leap)
-            continue
-        after = _offset_and_closing(tracks, sat, i + 1, site)[1]
-        if before < 0 <= after:
-            left_s = tracks.first_s + i * STEP_S
-            slope = (after - before) / STEP_S
-            at_s = left_s - before / slope
-            for _ in range(3):  # the measure is nearly linear, so each step gains three digits
-                position, velocity = state_at(tracks, sat, at_s)
-                at_s -= dot(minus(position, site), velocity) / slope
-            return min(max(at_s, left_s), left_s + STEP_S)
-        i += 1
-    return math.inf

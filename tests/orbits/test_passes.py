@@ -7,7 +7,8 @@ from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 import eossim
-from scheduler.model.spec import Station, Task
+from scheduler.model.spec import Station
+from scheduler.model.tasks import Task
 from scheduler.orbits.orbit import Orbit, orbit_warnings
 from scheduler.orbits.predictions import Predictions, all_opportunities
 from scheduler.orbits.sky import Sky
