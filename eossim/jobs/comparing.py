@@ -11,15 +11,17 @@ import msgspec
 from eossim.evaluation.sweeps import cluster as clusters
 from eossim.evaluation.sweeps.metrics import METRICS, figures_of
 from eossim.evaluation.sweeps.runs import Run, resolve
-from eossim.evaluation.sweeps.solver_files import solver_files, with_solver
-from eossim.evaluation.sweeps.store import Store
-from eossim.evaluation.sweeps.tables import Outcomes, Tables
+from eossim.evaluation.sweeps.sources import solver_files, source_digest, with_solver
+from eossim.evaluation.sweeps.store import Outcomes, Store
+from eossim.evaluation.sweeps.tables import Tables
 from eossim.inputs.faults import Warn, counted, python_warning
 from eossim.inputs.scenario.sweeps import load_sweep
 from eossim.inputs.scenario.toml_files import Overrides
 from eossim.jobs import running
 from eossim.jobs.common import OnProgress, compile_kernels, quiet
 from eossim.report import write_report
+from eossim.report.sweeps.conclusions import inherited_caveat
+from eossim.results.frames import read_frame
 from eossim.scenario import Scenario
 from scheduler import __version__
 from scheduler.errors import InputError
@@ -27,21 +29,31 @@ from scheduler.errors import InputError
 
 @dataclass(frozen=True)
 class Comparison:
+    """What `compare` found."""
+
     summary: dict[str, Any]  # as in summary.json
     runs: Sequence[dict[str, Any]]  # the rows of runs.csv
     folder: Path
     performed: int  # distinct runs made by this call, with those that failed
     reused: int  # distinct runs that the folder already held
+    outdated: int = 0  # of those performed, the ones that the folder held from other source code
+    estimates: Sequence[dict[str, Any]] = ()  # the rows of comparison.csv
 
     @property
     def is_complete(self) -> bool:
+        """Whether every run finished."""
         return bool(self.summary["status"] == "complete")
+
+    def frame(self, name: str = "runs") -> Any:
+        """The table `runs` or `comparison` as a pandas data frame."""
+        return read_frame(self.folder, name)
 
 
 class _Parcel(msgspec.Struct, frozen=True):
     """All that a worker needs for one run."""
 
     version: str
+    source_digest: str
     scenario: Scenario
     solver_files: dict[str, bytes]
 
@@ -68,13 +80,17 @@ def compare(
         raise InputError(f"workers is {workers}, outside 1..{clusters.MOST_WORKERS}")
     clusters.require_dask()
     loaded = load_sweep(sweep, METRICS, seeds=seeds, overrides=overrides, warn=warn)
-    store = Store(folder := Path(out))
+    folder = Path(out)
+    store = Store(folder)
     runs = resolve(loaded, store.now, warn, lambda done: on_progress("Checking the runs", done))
     store.open()
     # Seed by seed, so that a sweep which is cut short has whole pairs.
     distinct = {run.digest: run for run in sorted(runs, key=lambda run: run.seed)}
-    outcomes = Outcomes(store.finished(distinct))
-    pending = [run for digest, run in distinct.items() if digest not in outcomes.figures]
+    outcomes = store.finished(distinct.values())
+    if outcomes.inherited:
+        warn(inherited_caveat(len(outcomes.inherited)))
+    pending = [run for run in distinct.values() if outcomes.status(run) == "pending"]
+    outdated = store.outdated(pending)
     tables = Tables(loaded, runs, outcomes)
     tables.write(folder)
     if pending:
@@ -84,7 +100,15 @@ def compare(
             tables.write(folder)
     on_progress("Writing the report", None)
     write_report(folder)
-    return Comparison(tables.summary(), tables.rows(), folder, len(pending), len(distinct) - len(pending))
+    return Comparison(
+        summary=msgspec.to_builtins(tables.summary()),
+        runs=tables.run_rows(),
+        folder=folder,
+        performed=len(pending),
+        reused=len(distinct) - len(pending),
+        outdated=outdated,
+        estimates=tables.estimate_rows(),
+    )
 
 
 def _perform(
@@ -93,7 +117,8 @@ def _perform(
     def pack(run: Run) -> _Parcel:
         scenario = run.load()
         # Local workers use a solver where it lies, so that it still finds any data beside it.
-        return _Parcel(__version__, scenario, {} if address is None else solver_files(scenario))
+        files = {} if address is None else solver_files(scenario)
+        return _Parcel(version=__version__, source_digest=run.source_digest, scenario=scenario, solver_files=files)
 
     def on_census(threads: int) -> None:
         tell(f"Simulating {counted(len(pending), 'run')}" if threads else "Waiting for a worker", done / len(pending))
@@ -109,7 +134,7 @@ def _perform(
             if isinstance(result, Exception):
                 outcomes.errors[run.digest] = _cause(result)
             else:
-                store.save(run.digest, result)
+                store.save(run, result)
                 outcomes.figures[run.digest] = figures_of(result)
             done += 1
 
@@ -120,6 +145,8 @@ def _simulate(parcel: _Parcel) -> dict[str, Any] | Exception:
         if parcel.version != __version__:
             raise InputError(f"the worker has eossim {__version__} and the client {parcel.version}; install the same")
         with with_solver(parcel.scenario, parcel.solver_files) as scenario:
+            if source_digest(scenario) != parcel.source_digest:
+                raise InputError("the worker's source of eossim or of the solver is not the client's; install the same")
             return running.run(scenario, on_progress=lambda stage, done: clusters.stop_if_abandoned()).summary
     except Exception as error:
         return InputError(_cause(error))

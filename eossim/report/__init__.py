@@ -2,36 +2,40 @@
 
 from pathlib import Path
 
-from eossim.report.comparison import comparison_page
+from eossim.evaluation.sweeps.summary import SweepSummary
 from eossim.report.mission import mission_page
-from eossim.report.page import Page, render
-from eossim.report.records import read_records
-from eossim.report.summaries import Comparison, Summary, shaped
-from eossim.results.folder import read_summary, replacing
+from eossim.report.page import write_text
+from eossim.results.files import read_summary
+from eossim.results.reader import read_records
+from eossim.results.summary import Summary, shaped
 from scheduler.errors import InputError
 
-__all__ = ["write_report"]
+__all__ = ["publish", "write_report"]
+
+_ADVICE = "give the --out folder of `eossim run`, `plan` or `compare`"
 
 
 def write_report(folder: str | Path) -> Path:
-    """Write `report.html` for the folder of a run, plan or comparison, from that folder's files alone."""
-    path = Path(folder) / "report.html"
-    html = render(_page(path.parent))
-    try:
-        with replacing(path) as file:
-            file.write(html)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    return path
+    """Write `report.html` for the folder of a run, plan or comparison, from that folder's files alone.
 
-
-def _page(folder: Path) -> Page:
-    path, advice = folder / "summary.json", "give the --out folder of `eossim run`, `plan` or `compare`"
+    A comparison also gets its figures as SVG, and its tables as LaTeX and Markdown.
+    """
+    folder = Path(folder)
+    path = folder / "summary.json"
     if not path.is_file():
-        raise InputError(f"{folder} {'has no summary.json' if folder.is_dir() else 'is not a folder'}; {advice}")
+        raise InputError(f"{folder} {'has no summary.json' if folder.is_dir() else 'is not a folder'}; {_ADVICE}")
     summary = read_summary(folder)
     if summary.get("kind") == "compare":
-        return comparison_page(shaped(summary, Comparison, path))
-    if summary.get("kind") in ("run", "plan"):
-        return mission_page(read_records(folder, shaped(summary, Summary, path)))
-    raise InputError(f"{path} was not written by eossim; {advice}")
+        from eossim.report.sweeps import write_comparison  # a run has no use for it
+
+        return write_comparison(folder, shaped(summary, SweepSummary, path))
+    if summary.get("kind") not in ("run", "plan"):
+        raise InputError(f"{path} was not written by eossim; {_ADVICE}")
+    records = read_records(folder, shaped(summary, Summary, path))
+    return write_text(folder / "report.html", mission_page(records))
+
+
+def publish(folder: Path) -> Path:
+    """Add to the folder of a run or plan all that is made from its files, and return the report's path."""
+    records = read_records(folder)
+    return write_text(folder / "report.html", mission_page(records))

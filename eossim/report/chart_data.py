@@ -8,8 +8,8 @@ import numpy as np
 from eossim.report.levels import Replay
 from eossim.report.outcomes import group_labels, group_of, reason_key, spelled
 from eossim.report.page import ASSETS
-from eossim.report.records import Records
 from eossim.report.tracks import ground_tracks
+from eossim.results.reader import Records
 from scheduler.model.opportunity import Floats
 
 

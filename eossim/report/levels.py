@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eossim.report.records import Records
+from eossim.results.reader import Records
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.times import HOUR_S
 from scheduler.orbits import earth

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from scheduler.replanning.records import REASONS
+from scheduler.model.reasons import REASONS
 
 Group = Literal["imaged", "missed", "lost", "unreachable", "other"]
 
@@ -34,7 +34,7 @@ def reason_key(state: str, reason: str) -> str:
 
 
 def group_of(key: str) -> Group:
-    if key in ("outbid", "held_back", "budget_spent"):
+    if key in ("outbid", "held_back", "budget_spent", "weather"):
         return "missed"
     if key in ("no_pass", "out_of_reach", "beyond_horizon"):
         return "unreachable"

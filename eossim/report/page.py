@@ -3,49 +3,83 @@
 import base64
 import hashlib
 from collections.abc import Sequence
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from string import Template
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from eossim.report.markup import Html, Section, join, tag
+from eossim.inputs.faults import counted
+from eossim.results.files import replacing
+from eossim.wording import duration, number
 from scheduler.errors import InputError
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
 ASSETS = Path(__file__).with_name("assets")
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
-class Page(NamedTuple):
-    title: str
-    lead: Html
-    sections: Sequence[Section]
-    footer: str
-    data: dict[str, Any]  # the scripts know it as DATA
-    scripts: Sequence[str]  # names of assets
+def fill(template: str, /, **context: Any) -> str:
+    """A template's text. Whatever the context holds is escaped."""
+    return _environment().get_template(template).render(context)
 
 
-def render(page: Page) -> str:
-    own = "\n".join(_asset(name) for name in ("charts.js", *page.scripts))
-    scripts = [_plotly(), f'"use strict";\n{own}\ndrawAll();\n']
-    # Plotly writes inline styles, and saves a chart by way of an image in memory.
-    policy = (
-        f"default-src 'none'; script-src {' '.join(map(_digest, scripts))}; style-src 'unsafe-inline'; "
-        "img-src data: blob:; base-uri 'none'; form-action 'none'"
-    )
-    # With no "<", a user's text can neither close the element nor open a comment.
-    data = msgspec.json.encode(page.data, enc_hook=lambda array: array.tolist()).decode().replace("<", "\\u003c")
-    return Template(_asset("page.html")).substitute(
-        policy=policy,
-        title=join([page.title]),
+def render_page(template: str, /, *, data: dict[str, Any], scripts: Sequence[str], **context: Any) -> str:
+    """A whole page. `scripts` are names of assets, which know `data` as DATA."""
+    own = "\n".join(_asset(name) for name in ("charts.js", *scripts))
+    sources = [_plotly(), f'"use strict";\n{own}\ndrawAll();\n']
+    return fill(
+        template,
+        script_digests=[_digest(source) for source in sources],
+        script_sources=sources,
         style=_asset("report.css"),
-        lead=page.lead,
-        links=join(tag("a", each.title, href=f"#{each.anchor}") for each in page.sections),
-        sections=join(tag("section", tag("h2", each.title), each.body, id=each.anchor) for each in page.sections),
-        footer=join([page.footer]),
-        data=data,
-        scripts="\n".join(f"<script>{script}</script>" for script in scripts),
+        data_json=_embeddable(data),
+        links=[],
+        **context,
     )
+
+
+def write_text(path: Path, text: str) -> Path:
+    """Write a file whole or not at all, and return its path."""
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with replacing(path) as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+@cache
+def _environment() -> "Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        optimized=False,  # each template is filled once, so folding its constants costs more than it saves
+    )
+    environment.filters.update(
+        counted=counted,
+        duration=duration,
+        number=number,
+        whole="{:,.0f}".format,
+        percent=lambda share, places=0: f"{share:.{places}%}",
+    )
+    return environment
+
+
+def _embeddable(data: dict[str, Any]) -> str:
+    """JSON with no "<", so that a user's text can neither close its element nor open a comment."""
+    encoded = msgspec.json.encode(data, enc_hook=lambda array: array.tolist())
+    return encoded.replace(b"<", b"\\u003c").decode()
 
 
 def _asset(name: str) -> str:
@@ -62,4 +96,4 @@ def _plotly() -> str:
 
 
 def _digest(script: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

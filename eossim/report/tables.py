@@ -1,67 +1,127 @@
-"""One of a folder's CSV files, read by column."""
+"""The rows of the tables in a run's or plan's report, as text. The script makes the table of tasks."""
 
-import csv
-from collections.abc import Mapping
-from pathlib import Path
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from eossim.inputs.formats.spreadsheet import restore
-from eossim.report.summaries import damaged
-from scheduler.model.opportunity import Floats, Ints
-from scheduler.model.times import Epoch
+from eossim.report.outcomes import explained, group_of, spelled
+from eossim.results.reader import Records
+from eossim.results.summary import Summary
+from eossim.wording import number
+
+_BUDGET_TITLES = {
+    "planned_images": "Images planned",
+    "used_images": "Images taken",
+    "limit_images": "Image limit",
+    "planned_mb": "Planned (MB)",
+    "used_mb": "Recorded (MB)",
+    "limit_mb": "Limit (MB)",
+    "peak_stored_mb": "Peak memory (MB)",
+    "lowest_charge_wh": "Lowest charge (Wh)",
+}
+_PLACERS = {
+    "round": ("A round", "chosen by the solver"),
+    "urgent": ("Urgent placement", "fitted in as the request arrived"),
+    "repair": ("A repair", "fitted in after an image was lost or displaced"),
+}
 
 
-class Columns:
-    """A file that is absent has no rows, unless it is needed."""
+class Bar(NamedTuple):
+    """A row that ends in a meter, of which `share` is filled with one of the style sheet's colours."""
 
-    def __init__(self, path: Path, is_needed: bool = True) -> None:
-        self._path = path
-        self._columns: dict[str, tuple[str, ...]] | None = None
-        if not is_needed and not path.exists():
-            return
-        try:
-            with path.open(encoding="utf-8-sig", newline="") as file:
-                rows = [row for row in csv.reader(file) if row]
-        except (OSError, UnicodeError, csv.Error) as error:
-            raise damaged(path, getattr(error, "strerror", None) or error) from None
-        for place, row in enumerate(rows, 1):
-            if len(row) != len(rows[0]):
-                raise damaged(path, f"row {place} has {len(row)} cells, not {len(rows[0])}")
-        self._columns = {column[0]: column[1:] for column in zip(*rows, strict=True)}
+    label: str
+    cells: list[str]
+    share: float
+    hue: str
+    remark: str = ""
 
-    def texts(self, name: str) -> list[str]:
-        return [restore(cell) for cell in self._cells(name)]
 
-    def numbers(self, name: str) -> Floats:
-        cells = self._cells(name)
-        try:
-            numbers = np.array(cells, float)
-        except ValueError as error:
-            raise damaged(self._path, f"column {name}: {error}") from None
-        if not np.isfinite(numbers).all():
-            raise damaged(self._path, f"column {name} has a number that is not finite")
-        return numbers
+def budget_rows(summary: Summary) -> list[list[str]]:
+    """The headings, then a row for each satellite. A column with nothing to say is left out."""
+    columns = [["Satellite", *(budget.satellite for budget in summary.budgets)]]
+    for key, title in _BUDGET_TITLES.items():
+        figures = [getattr(budget, key) for budget in summary.budgets]
+        is_modelled = any(figure is not None for figure in figures)
+        if is_modelled and (summary.is_run or not key.startswith("used")):
+            columns.append([title, *("–" if figure is None else number(round(figure, 1)) for figure in figures)])
+    return [list(row) for row in zip(*columns, strict=True)]
 
-    def seconds(self, name: str, epoch: Epoch, blank_s: float | None = None) -> Floats:
-        """Times since the epoch. A cell may be blank only if `blank_s` says what that means."""
-        cells = self._cells(name)
-        try:
-            known = {cell: epoch.seconds(cell) if cell or blank_s is None else blank_s for cell in set(cells)}
-        except (ValueError, OverflowError) as error:
-            raise damaged(self._path, f"column {name}: {error}") from None
-        return np.array([known[cell] for cell in cells], float)
 
-    def places(self, name: str, place_of: Mapping[str, int]) -> Ints:
-        """Where the things that a column names stand in another file."""
-        try:
-            return np.array([place_of[text] for text in self.texts(name)], np.int64)
-        except KeyError as error:
-            raise damaged(self._path, f"it names the unknown {name} {error}") from None
+def priority_bars(summary: Summary) -> list[Bar]:
+    """Tasks, and those imaged, in each band of priority."""
+    bars = []
+    for band in summary.by_priority:
+        label = number(band.lowest) + (f" to {number(band.highest)}" if band.highest > band.lowest else "")
+        share = band.imaged / band.tasks
+        cells = [f"{band.tasks:,}", f"{band.imaged:,}", f"{share:.0%}"]
+        bars.append(Bar(label=label, cells=cells, share=share, hue="imaged"))
+    return bars
 
-    def _cells(self, name: str) -> tuple[str, ...]:
-        if self._columns is None:
-            return ()
-        if name not in self._columns:
-            raise damaged(self._path, f"it has no column {name}")
-        return self._columns[name]
+
+def reason_bars(records: Records) -> list[Bar]:
+    """The tasks missed for each reason, with its causes where they are known."""
+    missed = records.summary.missed
+    causes = Counter(zip(records.tasks.reason, records.tasks.cause, strict=True))
+    most = max(missed.values(), default=1)
+    bars = []
+    for key, count in missed.items():
+        own = [
+            f"{spelled(cause)} {tasks:,}" for (reason, cause), tasks in causes.most_common() if reason == key and cause
+        ]
+        remark = explained(key) + (f" (by cause: {', '.join(own)})" if own else "")
+        bars.append(Bar(label=spelled(key), remark=remark, cells=[f"{count:,}"], share=count / most, hue=group_of(key)))
+    return bars
+
+
+def loss_bars(summary: Summary) -> list[Bar]:
+    """The commanded images that came to nothing, by cause."""
+    commanded = sum(budget.planned_images for budget in summary.budgets)
+    losses = summary.failures | {f"refused: {key}": count for key, count in summary.refusals.items()}
+    bars = []
+    for key, count in losses.items():
+        share = count / (commanded or count or 1)
+        bars.append(Bar(label=spelled(key), cells=[f"{count:,}", f"{share:.0%}"], share=share, hue="lost"))
+    return bars
+
+
+def forecast_bars(summary: Summary) -> list[Bar]:
+    """How the images went in each band of forecast cover."""
+    bars = []
+    for band in summary.clouds.forecast if summary.clouds else ():
+        true_cover = "–" if band.mean_cloud_pct is None else f"{band.mean_cloud_pct:.0f}%"
+        cells = [f"{band.images:,}", true_cover, f"{band.usable_share:.0%}"]
+        bars.append(
+            Bar(label=f"{band.lowest:g} to {band.highest:g}%", cells=cells, share=band.usable_share, hue="imaged")
+        )
+    return bars
+
+
+def placer_bars(summary: Summary) -> list[Bar]:
+    """The images by what placed them."""
+    total = sum(summary.placed_by.values())
+    bars = []
+    for key, count in summary.placed_by.items() if total else ():
+        label, remark = _PLACERS.get(key, (spelled(key), ""))
+        cells = [f"{count:,}", f"{count / total:.0%}"]
+        bars.append(Bar(label=label, remark=remark, cells=cells, share=count / total, hue="imaged"))
+    return bars
+
+
+def station_bars(records: Records) -> list[Bar]:
+    """Each station's contacts, its minutes in contact, and the data that it received."""
+    stations = records.spec.stations
+    contacts = records.contacts
+    counts = np.bincount(contacts.station, minlength=len(stations))
+    spans_s = np.bincount(contacts.station, contacts.end_s - contacts.start_s, minlength=len(stations))
+    sent_mb = np.bincount(contacts.station, contacts.sent_mb, minlength=len(stations))
+    most_mb = sent_mb.max(initial=0) or 1
+    return [
+        Bar(
+            label=station.name,
+            cells=[f"{counts[place]:,}", f"{spans_s[place] / 60:,.0f}", f"{sent_mb[place]:,.0f}"],
+            share=float(sent_mb[place] / most_mb),
+            hue="contact",
+        )
+        for place, station in enumerate(stations)
+    ]

@@ -4,10 +4,16 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 
 import psutil  # type: ignore[import-untyped]
 
+from eossim.evaluation.sweeps.metrics import METRICS
+from eossim.evaluation.sweeps.runs import resolve
+from eossim.inputs.scenario.sweeps import load_sweep
+
+NOW = datetime(2001, 1, 1, tzinfo=UTC)
 PATIENCE_S = 240  # enough to compile the kernels on a busy machine
 
 SCENARIO = """
@@ -56,6 +62,10 @@ def write_sweep(folder: Path, text: str, top: str = "seeds = 2") -> Path:
     (folder / "tiny.toml").write_text(SCENARIO, encoding="utf-8")
     (folder / "sweep.toml").write_text(f'scenario = "tiny.toml"\n{top}\n{text}', encoding="utf-8")
     return folder / "sweep.toml"
+
+
+def runs_of(source, **options):
+    return resolve(load_sweep(source, METRICS, **options), NOW, lambda warning: None, lambda done: None)
 
 
 def write_solver(folder: Path, name: str) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import psutil  # type: ignore[import-untyped]
 import pytest
 
-from eossim.results.folder import read_csv
+from eossim.results.files import read_csv
 from tests.comparing.samples import PATIENCE_S, compare_command, wait_until, wait_until_gone, write_solver, write_sweep
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

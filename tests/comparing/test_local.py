@@ -11,8 +11,16 @@ import pytest
 
 import eossim
 from eossim.evaluation.sweeps.store import Store
-from eossim.results.folder import read_csv
-from tests.comparing.samples import PATIENCE_S, compare_command, wait_until, wait_until_gone, write_solver, write_sweep
+from eossim.results.files import read_csv
+from tests.comparing.samples import (
+    PATIENCE_S,
+    compare_command,
+    runs_of,
+    wait_until,
+    wait_until_gone,
+    write_solver,
+    write_sweep,
+)
 
 OWN_SOLVER = """
 [[studies]]
@@ -91,7 +99,8 @@ def test_a_sweep_resumes_after_ctrl_c_and_retries_a_failure(tmp_path: Path) -> N
 
 @pytest.mark.parametrize("damage", ["", '{"value": 3', "[]", "{}"])
 def test_a_damaged_run_counts_as_not_done(tmp_path: Path, damage: str) -> None:
+    runs = runs_of(write_sweep(tmp_path, "[[studies]]\npolicies.a = {}"))
     store = Store(tmp_path)
     store.open()
-    (tmp_path / "runs/abc.json").write_text(damage)
-    assert store.finished(["abc", "def"]) == {}
+    (tmp_path / f"runs/{runs[0].digest}.json").write_text(damage)
+    assert store.finished(runs).figures == {}

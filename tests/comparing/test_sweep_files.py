@@ -1,7 +1,6 @@
 """Reading a sweep and resolving its runs. Nothing is simulated."""
 
 import re
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,13 @@ import pytest
 import eossim
 from eossim.evaluation.sweeps import cluster
 from eossim.evaluation.sweeps.metrics import METRICS
-from eossim.evaluation.sweeps.runs import Run, resolve
-from eossim.evaluation.sweeps.solver_files import solver_files
+from eossim.evaluation.sweeps.sources import solver_files
 from eossim.evaluation.sweeps.store import Store
 from eossim.inputs.scenario.sweeps import bundled_sweeps, load_sweep
 from scheduler.errors import InputError
-from tests.comparing.samples import write_solver, write_sweep
+from tests.comparing.samples import NOW, runs_of, write_solver, write_sweep
 
-NOW = datetime(2001, 1, 1, tzinfo=UTC)
 GRID = "[[studies]]\ngrid.fleet.max_images = [1, 3]\n"
-
-
-def runs_of(source: str | Path, **options: Any) -> list[Run]:
-    return resolve(load_sweep(source, METRICS, **options), NOW, lambda warning: None, lambda done: None)
 
 
 def test_policies_are_crossed_with_the_grid(tmp_path: Path) -> None:

@@ -7,6 +7,9 @@ from html import unescape
 from pathlib import Path
 from typing import Any
 
+from eossim.evaluation.sweeps.summary import Estimate, Interval, Metric, PolicyResult, StudyResult, SweepSummary
+
+ODD_POLICY = "[<b>|\\input{x} & 5%_$\x07]"
 TASK = "<script>document.title='ran'</script><!--"
 SATELLITE = "<b>A&amp;%{x}"
 STATION = '<a href="#">Pole</a>'
@@ -92,6 +95,29 @@ def write_inputs(folder: Path) -> None:
         (folder / f"{name}.toml").write_text(text, encoding="utf-8")
     with (folder / "requests.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([("id", "lat", "lon", "priority"), (TASK, 82, 100, 99), ("=1+1", -20, 350, 1)])
+
+
+def grid_summary():
+    """Two named policies at three efforts, whose shares are 61 to 63% and 71 to 73%."""
+    policies = []
+    for name, floor in (("cold", 0.6), (ODD_POLICY, 0.7)):
+        for step, work in enumerate((1, 8, 64), 1):
+            mean = floor + step / 100
+            gain = mean - 0.61
+            difference = Interval(gain, gain - 0.01, gain + 0.01, 4) if policies else None
+            metrics = {"share": Estimate(mean, mean - 0.02, mean + 0.02, 4, difference)}
+            policies.append(PolicyResult(f"{name}, work={work}", {"replanning.work": work}, 4, 0, metrics))
+    return SweepSummary(
+        format=1,
+        kind="compare",
+        status="complete",
+        name="grid",
+        seeds=[1, 2, 3, 4],
+        version="0",
+        metrics={"share": Metric("Share", "share", True)},
+        studies=[StudyResult("Effort", "tiny", policies[0].label, ["share"], policies)],
+        failures=[],
+    )
 
 
 def summary_in(folder: Path) -> dict[str, Any]:

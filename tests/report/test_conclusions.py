@@ -1,21 +1,23 @@
 import pytest
 
+from eossim.evaluation.sweeps.summary import Estimate, Interval, Metric, PolicyResult, StudyResult
 from eossim.report import write_report
-from eossim.report.conclusions import change, conclusion
-from eossim.report.summaries import Estimate, Interval, Metric, Policy, Study
+from eossim.report.sweeps.conclusions import change, conclusion
 from scheduler.errors import InputError
 from tests.report.conftest import Folders
 from tests.report.samples import change_summary, prose
 
-VALUE, WAIT, SHARE = Metric("Value", "", True), Metric("Wait", "s", False), Metric("Share", "share", True)
+VALUE = Metric("Value", "", True)
+WAIT = Metric("Wait", "s", False)
+SHARE = Metric("Share", "share", True)
 
 
-def study(*differences: Interval | None) -> Study:
+def study(*differences: Interval | None) -> StudyResult:
     policies = [
-        Policy(f"p{place}", {}, 5, 0, {"m": Estimate(1, 0, 2, 5, difference)})
+        PolicyResult(f"p{place}", {}, 5, 0, {"m": Estimate(1, 0, 2, 5, difference)})
         for place, difference in enumerate([None, *differences])
     ]
-    return Study("study", "scenario", "p0", ["m"], policies)
+    return StudyResult("study", "scenario", "p0", ["m"], policies)
 
 
 @pytest.mark.parametrize(

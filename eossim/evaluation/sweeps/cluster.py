@@ -38,8 +38,12 @@ class Abandoned(Exception):
 
 
 def require_dask() -> None:
+    """Refuse to go on without the `sweep` extra."""
     if find_spec("distributed") is None:
-        raise InputError("compare needs dask.distributed; install it with: pip install 'dask[distributed]'")
+        raise InputError(
+            'compare needs the sweep extra; install it with: pip install ".[sweep]" in the clone, '
+            "or pip install 'dask[distributed]'"
+        )
 
 
 @contextmanager
@@ -63,7 +67,8 @@ def local_cluster(workers: int | None, run_count: int) -> Iterator[Any]:
             memory_limit=0,  # a run has nothing that dask could spill, so pausing it would not help
             silence_logs=logging.CRITICAL,
         )
-        client = stack.enter_context(dask_api.Client(stack.enter_context(cluster), set_as_default=False))
+        stack.enter_context(cluster)
+        client = stack.enter_context(dask_api.Client(cluster, set_as_default=False))
         client.run(_ignore_ctrl_c)
         yield client
 
@@ -75,7 +80,8 @@ def users_cluster(address: str) -> Iterator[Any]:
 
     dask_api: Any = distributed
     try:
-        if not dask_api.comm.get_address_host_port(address, strict="://" in address)[1]:
+        _, port = dask_api.comm.get_address_host_port(address, strict="://" in address)
+        if not port:
             raise ValueError("no port")
         client = dask_api.Client(address, set_as_default=False)
     except (ValueError, TypeError, NotImplementedError) as error:
@@ -98,12 +104,15 @@ def perform_all(
 
     dask itself sends the work of a lost worker to another.
     """
-    waiting, running = list(reversed(items)), dict[Any, T]()
-    threads, census_at = 0, 0.0
+    waiting = list(reversed(items))
+    running: dict[Any, T] = {}  # by future
+    threads = 0
+    census_at = 0.0
     try:
         while waiting or running:
             if time.monotonic() >= census_at:
-                threads, census_at = _count_threads(client), time.monotonic() + _CENSUS_S
+                threads = _count_threads(client)
+                census_at = time.monotonic() + _CENSUS_S
                 on_census(threads)
             # No more than one each, or a run could queue behind a long one while another worker idles.
             while waiting and len(running) < max(threads, 1):
@@ -122,7 +131,10 @@ def perform_all(
 
 
 def stop_if_abandoned() -> None:
-    """For work on a worker to call now and then, since dask cannot stop a task that has begun."""
+    """For work on a worker to call now and then, since dask cannot stop a task that has begun.
+
+    dask has no public way to ask, so this is the one place that reads a worker's own state.
+    """
     import distributed
 
     worker = distributed.get_worker()

@@ -17,7 +17,7 @@ from eossim.inputs.keys import checked, usual_key, with_usual_keys
 from eossim.inputs.scenario.loader import bundled_scenarios
 from eossim.inputs.scenario.toml_files import Overrides, parse_overrides, read_toml
 from scheduler.errors import InputError, did_you_mean
-from scheduler.model.spec import Name, Spec
+from scheduler.model.quantities import Name, Spec
 from scheduler.model.validation import shown
 
 MOST_RUNS = 10_000  # policies × seeds, over all studies
@@ -26,11 +26,14 @@ DEFAULT_METRICS = ("value", "hindsight_share", "response_p50_s", "solve_s")
 Keys = dict[str, Any]  # dotted scenario keys with their values, in the order in which they apply
 
 _DEFAULT_SEEDS = 5
-_FILE_KEYS = ("file", "elements")
+_FILE_KEYS = ("file", "elements", "actual", "forecast")
+_PARAMS = "replanning.params."  # the keys under it are the user's own, and mean nothing here
 
 
 @dataclass(frozen=True)
 class Policy:
+    """One way to set up a study's scenario."""
+
     label: str
     varied: Keys  # what sets it apart within its study
     overrides: Keys  # all that it changes in the scenario
@@ -38,6 +41,8 @@ class Policy:
 
 @dataclass(frozen=True)
 class Study:
+    """Policies to compare on one scenario."""
+
     name: str
     scenario: str  # as the sweep file names it
     source: str  # what `load_scenario` needs
@@ -48,6 +53,8 @@ class Study:
 
 @dataclass(frozen=True)
 class Sweep:
+    """Studies, and the seeds under which each of their policies runs."""
+
     name: str
     file: str  # what messages call it
     seeds: tuple[int, ...]
@@ -90,7 +97,9 @@ def load_sweep(
 ) -> Sweep:
     """Read a sweep file, or a bundled sweep by name. Its scenario keys are checked later, by loading each run."""
     path = _find(source)
-    name, data, typed = label(path), read_toml(path, warn), dict(parse_overrides(overrides))
+    name = label(path)
+    data = read_toml(path, warn)
+    typed = dict(parse_overrides(overrides))
     with located(name):
         data = with_usual_keys(data)
     if "fleet" in data:
@@ -109,19 +118,19 @@ def load_sweep(
         faults.check()
         chosen = in_file if seeds is None else _seeds(seeds)
         for index, table in enumerate(top.studies):
+            place = f"{name} studies.{index}"
             with faults.caught():
-                entry = checked(table, _Entry, place := f"{name} studies.{index}")
+                entry = checked(table, _Entry, place)
                 with located(place):
                     room = MOST_RUNS // len(chosen) - sum(len(study.policies) for study in studies)
                     _refuse_excess(entry, room, len(chosen))
                     studies.append(_study(entry, top, typed, path.parent, known_metrics))
     with located(name):
         _refuse_repeats([study.name for study in studies], "study name")
-    varied = {_usual(key) for study in studies for policy in study.policies for key in policy.varied}
-    for key in typed:
-        if _usual(key) in varied:
-            warn(f"{name} varies {key}, so the override holds only for the policies that do not set it")
-    return Sweep(top.name or path.stem.encode(errors="replace").decode(), name, chosen, tuple(studies))
+    for key in _also_varied(typed, studies):
+        warn(f"{name} varies {key}, so the override holds only for the policies that do not set it")
+    title = top.name or path.stem.encode(errors="replace").decode()
+    return Sweep(name=title, file=name, seeds=chosen, studies=tuple(studies))
 
 
 def as_text(value: Any) -> str:
@@ -131,16 +140,28 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else msgspec.json.encode(value).decode().strip('"')
 
 
+def _also_varied(typed: Keys, studies: Sequence[Study]) -> list[str]:
+    varied = {_usual(key) for study in studies for policy in study.policies for key in policy.varied}
+    return [key for key in typed if _usual(key) in varied]
+
+
 def _find(source: str | Path) -> Path:
-    path, bundled = Path(source), bundled_sweeps()
+    path = Path(source)
+    name = str(source).lower()
+    bundled = bundled_sweeps()
     if _exists(path) and not path.is_dir():
         return path
-    if (name := str(source).lower()) in bundled:
+    if name in bundled:
         return bundled[name]
-    if path.suffix or len(path.parts) > 1:
+    if _is_path(path):
         return path  # reading it will name the cause
     hint = did_you_mean(name, bundled) or f"; the bundled ones are {', '.join(bundled)}"
     raise InputError(f"{shown(str(source))} is neither a sweep file nor a bundled sweep{hint}")
+
+
+def _is_path(path: Path) -> bool:
+    """Whether it could not be the name of something bundled."""
+    return bool(path.suffix) or len(path.parts) > 1
 
 
 def _exists(path: Path) -> bool:
@@ -155,10 +176,14 @@ def _seeds(given: Any) -> tuple[int, ...]:
         if not 1 <= given <= MOST_RUNS:
             raise InputError(f"seeds is {shown(given)}, outside 1..{MOST_RUNS}; write [7] for the one seed 7")
         return tuple(range(1, given + 1))
-    if not isinstance(given, Sequence) or not given or any(type(s) is not int or not 0 <= s < 2**63 for s in given):
+    if not isinstance(given, Sequence) or not given or not all(map(_is_seed, given)):
         raise InputError(f"seeds is {shown(given)}, expected a count such as 6 or a list such as [0, 7, 42]")
     _refuse_repeats(given, "seed")
     return tuple(given)
+
+
+def _is_seed(given: Any) -> bool:
+    return type(given) is int and 0 <= given < 2**63
 
 
 def _metrics(names: Sequence[str], known: Collection[str]) -> tuple[str, ...]:
@@ -179,29 +204,35 @@ def _refuse_excess(entry: _Entry, room: int, seed_count: int) -> None:
 
 
 def _study(entry: _Entry, top: _Top, typed: Keys, folder: Path, known_metrics: Collection[str]) -> Study:
-    if not (scenario := entry.scenario or top.scenario):
+    scenario = entry.scenario or top.scenario
+    if not scenario:
         raise InputError('scenario is missing; name one here or at the top of the file, as in scenario = "quickstart"')
-    axes, shared = _axes(entry.grid), [_beside(_dotted(table), folder) for table in (top.set, entry.set)]
+    axes = _axes(entry.grid)
+    shared = [_beside(_dotted(table), folder) for table in (top.set, entry.set)]
     policies = []
     for title, varied in _variations(entry.policies, axes):
         overrides = _in_order(*shared, typed, _beside(varied, folder))
         _refuse_seed(overrides)
-        policies.append(Policy(title, varied, overrides))
+        policies.append(Policy(label=title, varied=varied, overrides=overrides))
     labels = [policy.label for policy in policies]
     _refuse_repeats(labels, "policy")
-    beside, is_path = folder / scenario, bool(Path(scenario).suffix) or len(Path(scenario).parts) > 1
-    if is_path or (_exists(beside) and (beside.is_file() or (beside / "scenario.toml").is_file())):
-        source = str(beside)
-    else:
-        source = str(bundled_scenarios().get(scenario.lower(), scenario))
     return Study(
         name=entry.name or ", ".join(axes) or "Policies",
         scenario=scenario,
-        source=source,
+        source=_source(scenario, folder),
         baseline=_baseline(entry.baseline, labels),
         metrics=_metrics(entry.metrics or top.metrics or DEFAULT_METRICS, known_metrics),
         policies=tuple(policies),
     )
+
+
+def _source(scenario: str, folder: Path) -> str:
+    """A scenario beside the sweep file comes before a bundled one of the same name."""
+    beside = folder / scenario
+    is_there = _exists(beside) and (beside.is_file() or (beside / "scenario.toml").is_file())
+    if is_there or _is_path(Path(scenario)):
+        return str(beside)
+    return str(bundled_scenarios().get(scenario.lower(), scenario))
 
 
 def _axes(grid: Keys) -> dict[str, list[Any]]:
@@ -216,8 +247,8 @@ def _variations(named: Keys, axes: Mapping[str, list[Any]]) -> Iterator[tuple[st
     """Each named policy at each point of the grid, with its label."""
     if not named and not axes:
         raise InputError("needs a grid or policies, as in grid.replanning.period_s = [300, 1200]")
-    endings = Counter(key.rpartition(".")[2] for key in axes)
-    short = {key: ending if endings[ending := key.rpartition(".")[2]] == 1 else key for key in axes}
+    endings = Counter(map(_ending, axes))
+    short = {key: _ending(key) if endings[_ending(key)] == 1 else key for key in axes}
     for name, table in (named or {"": {}}).items():
         if named and not name.strip():
             raise InputError("a policy has an empty name")
@@ -248,7 +279,10 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Keys:
     """TOML reads `a.b = 1` as nested tables and `"a.b" = 1` as one key. Both mean the same here."""
     pairs: list[tuple[str, Any]] = []
     for key, value in table.items():
-        pairs += _dotted(value, f"{prefix}{key}.").items() if isinstance(value, Mapping) else [(prefix + key, value)]
+        if isinstance(value, Mapping):
+            pairs += _dotted(value, f"{prefix}{key}.").items()
+        else:
+            pairs.append((prefix + key, value))
     _refuse_repeats([key for key, _ in pairs], "key")
     return dict(pairs)
 
@@ -263,16 +297,24 @@ def _in_order(*layers: Keys) -> Keys:
 
 def _beside(value: Any, folder: Path, key: str = "") -> Any:
     """Paths are looked for beside the sweep file first."""
+    if _usual(key).startswith(_PARAMS):
+        return value
     if isinstance(value, dict):
         return {name: _beside(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_beside(item, folder, key) for item in value]
-    is_file = isinstance(value, str) and value and fold(key.rpartition(".")[2]) in _FILE_KEYS
+    is_file = isinstance(value, str) and value and fold(_ending(key)) in _FILE_KEYS
     return str((folder / value).absolute()) if is_file and _exists(folder / value) else value
 
 
+def _ending(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
 def _usual(key: str) -> str:
-    return ".".join(map(usual_key, key.split(".")))
+    """One spelling for all the ways to write a key."""
+    usual = ".".join(map(usual_key, key.split(".")))
+    return _PARAMS + key.split(".", 2)[2] if usual.startswith(_PARAMS) else usual
 
 
 def _refuse_seed(keys: Keys) -> None:

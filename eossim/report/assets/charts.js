@@ -11,6 +11,17 @@ const number = (value) => numerals.format(value);
 // Plotly reads tags and entities in every label, so all of a user's text goes through here.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+// A heading in bold, then those of the lines that are not empty or false.
+function tooltip(heading, lines) {
+  return [`<b>${plain(heading)}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
+}
+
+// A colour given as #rrggbb, with an opacity from 0 to 1.
+function translucent(code, opacity) {
+  const channels = [1, 3, 5].map((start) => parseInt(code.slice(start, start + 2), 16));
+  return `rgba(${channels.join(",")},${opacity})`;
+}
+
 function shortened(text, most) {
   const letters = [...text];
   if (letters.length <= most) return text;

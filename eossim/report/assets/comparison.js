@@ -1,59 +1,88 @@
-// Interval plots of each study's means and paired differences.
+// The plots of each study. sweeps/plots.py has worked out what they show.
 
-const VERDICT_STYLES = {
-  baseline: { name: "Baseline", hue: "ink", symbol: "square" },
-  better: { name: "Better", hue: "imaged", symbol: "circle" },
-  worse: { name: "Worse", hue: "worse", symbol: "diamond" },
-  unclear: { name: "No clear difference", hue: "muted", symbol: "circle-open" },
-  same: { name: "Same", hue: "muted", symbol: "square-open" },
-  untested: { name: "No interval", hue: "muted", symbol: "x" },
-};
+const ROW_HEIGHT_PX = 30;
 
-// The unit's name, and its size in the metric's own unit.
-function unitOf(metric, part, intervals) {
-  if (metric.unit === "share") return [part === "means" ? "%" : "percentage points", 0.01];
-  if (metric.unit !== "s") return [metric.unit, 1];
-  return timeUnit(largest(intervals.map((interval) => Math.abs(interval.mean))));
+function describePoint(point, unit) {
+  const say = (value) => number(Number(value.toPrecision(4)));
+  return tooltip(point.policy, [
+    `${say(point.mean)} ${unit}`,
+    point.low !== null && `95% interval ${say(point.low)} to ${say(point.high)}`,
+    `Seeds: ${point.seeds}`,
+  ]);
 }
 
-// `part` is "means" or "differences".
-function drawIntervals(id, policies, { metric, points }, part) {
-  const rows = places(points).filter((row) => (points[row][part]?.mean ?? null) !== null);
-  const [unit, size] = unitOf(metric, part, rows.map((row) => points[row][part]));
-  const say = (value) => number(Number((value / size).toPrecision(4)));
-  const describe = ({ mean, low, high, n }, row) =>
-    `<b>${plain(policies[row])}</b><br>${say(mean)} ${plain(unit)}` +
-    (low === null ? "" : `<br>95% interval ${say(low)} to ${say(high)}`) +
-    `<br>Seeds: ${n}`;
-  const traces = Object.entries(VERDICT_STYLES).map(([verdict, { name, hue, symbol }]) => {
-    const own = rows.filter((row) => points[row].verdict === verdict);
-    const intervals = own.map((row) => points[row][part]);
-    const reach = (end) => intervals.map((each) => (each[end] === null ? null : Math.abs(each[end] - each.mean) / size));
-    return {
-      name,
-      mode: "markers",
-      x: intervals.map((interval) => interval.mean / size),
-      y: own,
-      error_x: { array: reach("high"), arrayminus: reach("low"), color: colour(hue), thickness: 1.6, width: 4 },
-      marker: { color: colour(hue), symbol, size: 9 },
-      hovertext: intervals.map((interval, place) => describe(interval, own[place])),
-      hoverinfo: "text",
-    };
+// Policies lie along one axis, and the metric on the other.
+function pointTrace(series, unit, policyAxis, metricAxis) {
+  const reach = (end) => series.points.map((point) => (point[end] === null ? null : Math.abs(point[end] - point.mean)));
+  return {
+    name: plain(series.name),
+    legendgroup: series.name,
+    showlegend: Boolean(series.name),
+    mode: "markers",
+    [policyAxis]: series.points.map((point) => point.at),
+    [metricAxis]: series.points.map((point) => point.mean),
+    [`error_${metricAxis}`]: {
+      array: reach("high"),
+      arrayminus: reach("low"),
+      color: series.hue,
+      thickness: 1.6,
+      width: 4,
+    },
+    marker: { color: series.hue, symbol: series.symbol, size: 9 },
+    hovertext: series.points.map((point) => describePoint(point, unit)),
+    hoverinfo: "text",
+  };
+}
+
+function bandTrace(series) {
+  const outward = series.points.filter((point) => point.low !== null);
+  const back = [...outward].reverse();
+  return {
+    legendgroup: series.name,
+    showlegend: false,
+    mode: "none",
+    x: [...outward, ...back].map((point) => point.at),
+    y: [...outward.map((point) => point.low), ...back.map((point) => point.high)],
+    fill: "toself",
+    fillcolor: translucent(series.hue, 0.13),
+    hoverinfo: "skip",
+  };
+}
+
+function drawCurves(id, shown) {
+  const curves = shown.series.map((series) => ({
+    ...pointTrace(series, shown.unit, "x", "y"),
+    mode: "lines+markers",
+    line: { color: series.hue },
+  }));
+  return plot(id, [...shown.series.map(bandTrace), ...curves], {
+    xaxis: axis(plain(shown.key), {
+      type: shown.is_log ? "log" : "linear",
+      tickvals: shown.ticks,
+      ticktext: shown.ticks.map(number),
+    }),
+    yaxis: axis(plain(shown.title)),
   });
-  const direction = `${metric.higher_is_better ? "higher" : "lower"} is better`;
+}
+
+function drawRows(id, shown) {
   const zero = { type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: colour("ink"), width: 1 } };
+  const traces = shown.series.map((series) => pointTrace(series, shown.unit, "y", "x"));
+  setHeight(id, 130 + ROW_HEIGHT_PX * shown.rows.length);
   return plot(id, traces, {
-    xaxis: axis(`${plain(metric.label)}${unit && ` (${plain(unit)})`}<br>${direction}`, { type: "linear" }),
-    yaxis: { ...rowAxis(id, policies), showgrid: true },
-    shapes: part === "differences" ? [zero] : [],
+    xaxis: axis(plain(shown.title).replace("; ", "<br>"), { type: "linear" }),
+    yaxis: { ...rowAxis(id, shown.rows), showgrid: true },
+    shapes: shown.kind === "differences" ? [zero] : [],
   });
 }
 
-for (const [place, study] of DATA.studies.entries()) {
-  for (const part of ["means", "differences"]) {
-    const [id, choice] = [`study-${place}-${part}`, byId(`study-${place}-metric`)];
-    const draw = () => drawIntervals(id, study.policies, study.metrics[choice.selectedIndex], part);
-    setHeight(id, 130 + 30 * study.policies.length);
+// A study has the same kinds of plot for each of its metrics.
+for (const [study, plotsByMetric] of DATA.studies.entries()) {
+  const choice = byId(`study-${study}-metric`);
+  for (const [place, { kind }] of plotsByMetric[0].entries()) {
+    const id = `study-${study}-${kind}`;
+    const drawKind = kind === "curves" ? drawCurves : drawRows;
+    const draw = () => drawKind(id, plotsByMetric[choice.selectedIndex][place]);
     choice.addEventListener("change", draw);
     whenPresent(id, draw);
   }

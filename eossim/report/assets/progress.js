@@ -14,7 +14,7 @@ function runningTotal(name, gains, until_s, hue) {
 
 function drawValue() {
   const gains = (times_s) => goodImages.map((image) => [times_s[image], tasks.priority[images.task[image]]]);
-  const best = DATA.hindsight.end_s.map((at_s, image) => [at_s, DATA.hindsight.priority[image]]);
+  const best = DATA.hindsight.end_s.map((at_s, image) => [at_s, DATA.hindsight.value[image]]);
   const traces = [
     best.length && runningTotal("Hindsight", best, DATA.end_s, "missed"),
     DATA.stations.length && runningTotal("Delivered", gains(images.delivered_s), DATA.reached_s, "contact"),
