@@ -77,7 +77,7 @@ class Replanning(Settings, frozen=True, kw_only=True):
     aco: AcoSettings = AcoSettings()
     vfsa: VfsaSettings = VfsaSettings()
     hybrid: HybridSettings = HybridSettings()
-    move_charge: Share = 2e-4  # of its priority, for moving a planned image
+    move_charge: Share = 0.02  # of its priority, for moving a planned image
     solver_only: bool = False
     params: dict[str, Any] = {}
 
