@@ -51,18 +51,24 @@ class Earnings:
         self.past_visits = 0.0  # those done that `shares` no longer holds
         self._halves: set[Any] = set()
 
-    def add(self, visit: int = 0, cells: Mask | None = None, pair: Any = None, priority: float | None = None) -> float:
+    def add(
+        self,
+        visit: int = 0,
+        cells: Mask | None = None,
+        pair: Any = None,
+        priority: float | None = None,
+        share: float = 1.0,
+    ) -> float:
         """Count a usable image, and return the value that it adds.
 
-        `cells` are those that a strip covers. `pair` is anything that the two images of a stereo pair have in common.
+        `cells` are those that a strip covers. A caller that measures outlines gives instead the `share` of the visit
+        that is now covered. `pair` is anything that the two images of a stereo pair have in common.
         `priority` is the task's when the image was commanded, if it has been updated since.
         """
         if self.task.is_stereo and pair not in self._halves:
             self._halves.add(pair)
             return 0.0
-        share = 1.0
-        if self.task.is_area:
-            assert cells is not None
+        if cells is not None:
             covered = cells | self.covered[visit] if visit in self.covered else cells
             self.covered[visit] = covered
             share = int(np.count_nonzero(covered)) / len(covered)

@@ -52,6 +52,8 @@ def _freeze(mission: MissionState, row: Row) -> None:
         mission.changed_sats.add(image.sat)
         record.attempts += (Attempt(image=image, priority=record.request.priority, cells=cells),)
         fields = image_fields(image, mission.sky)
+        if row["chance"] < 1:
+            fields["chance"] = round(float(row["chance"]), 4)
         mission.move(record, "scheduled", **fields, data_mb=image.data_mb, placed_by=image.placed_by)
 
 
