@@ -21,7 +21,11 @@ def site_and_zenith(lat_deg: Any, lon_deg: Any, alt_m: Any) -> tuple[Floats, Flo
     """Earth-fixed positions of places on WGS-84, and their unit verticals."""
     lat = np.radians(lat_deg)
     lon = np.radians(lon_deg)
-    zenith = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    cos_lat = np.cos(lat)
+    zenith = np.empty((*np.shape(lat), 3))
+    zenith[..., 0] = cos_lat * np.cos(lon)
+    zenith[..., 1] = cos_lat * np.sin(lon)
+    zenith[..., 2] = np.sin(lat)
     squared_eccentricity = FLATTENING * (2 - FLATTENING)
     curvature_km = EQUATOR_KM / np.sqrt(1 - squared_eccentricity * np.sin(lat) ** 2)
     site = zenith * np.asarray(curvature_km + np.asarray(alt_m) / 1000)[..., None]

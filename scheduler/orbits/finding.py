@@ -1,6 +1,6 @@
 """From targets to their opportunities, whatever their kind."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +30,15 @@ class Found(NamedTuple):
 
 
 def find_opportunities(
-    sky: Sky, targets: Table, tasks: Mapping[int, Task], until_s: float, sats: Sequence[int] | None = None
+    sky: Sky, targets: Table, tasks: Mapping[int, Task], until_s: float, cameras: Table | None = None
 ) -> Found:
     """Those that start from each target's `first_s` up to, but not at, `until_s`.
 
-    Areas go on to `stretch_end_s(until_s)`, and need their `tasks` by serial.
+    Areas go on to `stretch_end_s(until_s)`, and need their `tasks` by serial. `cameras` are by default
+    the whole fleet's, and are in its order.
     """
     targets = where(targets, targets["first_s"] < np.minimum(until_s, targets["last_s"]))
-    cameras = sky.cameras if sats is None else sky.cameras.take(sorted(sats))
+    cameras = sky.cameras if cameras is None else cameras
     is_area = targets["is_area"] > 0
     is_stereo = targets["stereo_min_rad"] > 0
     crossings: dict[int, Crossing] = {}

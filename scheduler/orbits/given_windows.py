@@ -40,7 +40,7 @@ def _agile_images(sky: Sky, sat: int, target: Table, window: Window) -> Table:
     narrowed = target.copy()
     narrowed["first_s"] = max(target["first_s"][0], opens_s)
     narrowed["last_s"] = min(target["last_s"][0], closes_s)
-    return find_opportunities(sky, narrowed, {}, min(closes_s, opens_s + DAY_S), [sat]).table
+    return find_opportunities(sky, narrowed, {}, min(closes_s, opens_s + DAY_S), sky.cameras[sat : sat + 1]).table
 
 
 def _centred_image(sky: Sky, sat: int, target: Table, window: Window) -> Table | None:

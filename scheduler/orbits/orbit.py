@@ -92,8 +92,10 @@ class Orbit:
         return (errors != 0) | ~np.isfinite(position).all(axis=1), position
 
 
-def orbit_doubts(satellite: Satellite, start: datetime, span_s: float) -> list[OrbitDoubt]:
-    """What a user should know about flying a satellite from `start` for `span_s`."""
+def orbit_doubts(satellite: Satellite, start: datetime, span_s: float, *, is_live: bool = False) -> list[OrbitDoubt]:
+    """What a user should know about flying a satellite from `start` for `span_s`. In a live mission, `start` is now."""
+    if satellite.retired:
+        return []
     orbit = Orbit(satellite.elements, start)
     name = repr(satellite.name)
     if orbit.is_high:
@@ -101,10 +103,8 @@ def orbit_doubts(satellite: Satellite, start: datetime, span_s: float) -> list[O
         message = f"{name} is in a high orbit (period {hours:.1f} h) and makes no passes; it takes no images"
         return [OrbitDoubt(satellite.name, "high", message)]
     doubts = []
-    age_days = max(abs(orbit.epoch_s), abs(span_s - orbit.epoch_s)) / DAY_S
-    if age_days > STALE_AFTER_DAYS:
-        message = f"{name}: its elements are up to {age_days:.0f} days from the scenario; real passes will differ"
-        doubts.append(OrbitDoubt(satellite.name, "stale", message))
+    if staleness := _staleness(orbit, span_s, is_live):
+        doubts.append(OrbitDoubt(satellite.name, "stale", f"{name}: {staleness}; real passes will differ"))
     if (origin_s := orbit.origin_s(0.0)) > -math.inf:
         message = (
             f"{name}: its elements (epoch {iso(satellite.elements.epoch)}) cannot be taken back to {iso(start)}; "
@@ -112,10 +112,22 @@ def orbit_doubts(satellite: Satellite, start: datetime, span_s: float) -> list[O
         )
         doubts.append(OrbitDoubt(satellite.name, "before_epoch", message))
     if (decay_s := orbit.decay_s(span_s)) < math.inf:
-        when = "before the scenario" if decay_s <= 0 else f"at about {Epoch(start).iso(decay_s)}"
-        message = f"{name} decays {when}, by its elements; it takes no images after that"
+        when = f"decays at about {Epoch(start).iso(decay_s)}"
+        if decay_s <= 0:
+            when = when.replace("decays", "decayed") if is_live else "decays before the scenario"
+        message = f"{name} {when}, by its elements; it takes no images after that"
         doubts.append(OrbitDoubt(satellite.name, "decayed", message))
     return doubts
+
+
+def _staleness(orbit: Orbit, span_s: float, is_live: bool) -> str | None:
+    age_days = abs(orbit.epoch_s) / DAY_S
+    if is_live:
+        age = f"{age_days:.0f} days old" if orbit.epoch_s < 0 else f"dated {age_days:.0f} days ahead"
+    else:
+        age_days = max(age_days, abs(span_s - orbit.epoch_s) / DAY_S)
+        age = f"up to {age_days:.0f} days from the scenario"
+    return f"its elements are {age}" if age_days > STALE_AFTER_DAYS else None
 
 
 def orbit_warnings(satellite: Satellite, start: datetime, span_s: float) -> list[str]:

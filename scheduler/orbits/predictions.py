@@ -129,7 +129,8 @@ class Predictions(NamedTuple):
         has_windows = np.isin(targets["serial"], windowed)
         is_begun = ~has_windows & (targets["first_s"] < reached_s)
         until_s = float(reached_s[is_begun].max(initial=0.0))
-        table, crossings = find_opportunities(sky, where(targets, is_begun), self.tasks, until_s, list(gap.sats))
+        cameras = sky.cameras.take(sorted(gap.sats))
+        table, crossings = find_opportunities(sky, where(targets, is_begun), self.tasks, until_s, cameras)
         table = where(table, table["start"] < reached_s[np.searchsorted(targets["serial"], table["serial"])])
         given = [
             in_windows(sky, self.tasks[int(targets["serial"][index])], targets[index : index + 1], gap.sats)
@@ -155,11 +156,12 @@ def predict_all(
         check_size(sky, tasks, until_s=until_s, targets=targets)
     predictions = Predictions.of(sky, tasks, targets)
     targets = predictions.targets
+    cameras = sky.cameras if sats is None else sky.cameras.take(sorted(sats))
     found = []
     at_s = float(np.min(known_s, initial=until_s))
     while at_s < until_s:
         at_s = min(stretch_end_s(at_s + _LONGEST_SPAN_S), until_s)
-        found.append(find_opportunities(sky, targets, predictions.tasks, at_s, sats))
+        found.append(find_opportunities(sky, targets, predictions.tasks, at_s, cameras))
         targets["first_s"] = np.maximum(targets["first_s"], at_s)
     predictions = predictions._with(found)
     is_wanted = predictions.table["start"] < until_s

@@ -99,16 +99,15 @@ def cameras_of(satellites: Sequence[Satellite]) -> Table:
 def targets_of(spec: MissionSpec, tasks: Sequence[Task], serials: Ints, known_s: Floats | float) -> Table:
     """One TARGET for each task. None is imaged until `lead_s` after it is released and known."""
     epoch = Epoch(spec.start)
-    times_known_s = np.broadcast_to(known_s, len(tasks)).tolist()
-    wants = [_wants(task, spec, epoch, at_s) for task, at_s in zip(tasks, times_known_s, strict=True)]
-    lat, lon, alt_m = np.array([(task.lat, task.lon, task.alt_m) for task in tasks]).reshape(-1, 3).T
-    site, zenith = site_and_zenith(lat, lon, alt_m)
+    times_known_s = np.full(len(tasks), known_s).tolist()
+    places = np.array([(task.lat, task.lon, task.alt_m) for task in tasks]).reshape(-1, 3)
     # Every column is eight bytes wide, so the table can be filled as one block of numbers.
-    block = np.column_stack([np.zeros(len(tasks)), site, zenith, np.reshape(wants, (-1, len(_Wants._fields)))])
-    targets = np.ascontiguousarray(block).view(TARGET)[:, 0]
+    block = np.empty((len(tasks), TARGET.itemsize // 8))
+    for index, task in enumerate(tasks):
+        block[index, -len(_Wants._fields) :] = _wants(task, spec, epoch, times_known_s[index])
+    targets = block.view(TARGET)[:, 0]
     targets["serial"] = serials
-    targets["opens_s"] = np.round(targets["opens_s"], 6)
-    targets["first_s"] = targets["opens_s"]
+    targets["site"], targets["zenith"] = site_and_zenith(places[:, 0], places[:, 1], places[:, 2])
     return targets
 
 
@@ -117,6 +116,7 @@ def _wants(task: Task, spec: MissionSpec, epoch: Epoch, known_s: float) -> _Want
     earliest_s = epoch.seconds(task.earliest) if task.earliest else 0.0
     deadline_s = epoch.seconds(task.deadline) if task.deadline else math.inf
     opens_s = max(max(release_s, known_s) + spec.replanning.lead_s, earliest_s)
+    opens_s = round(opens_s * 1e6) / 1e6  # sums of times that were whole microseconds stay so
     return _Wants(
         priority=task.priority,
         duration_s=task.duration_s,
