@@ -1,91 +1,93 @@
-"""Planning with every task known: the job of `eossim plan`, and the yardstick for a run."""
+"""The yardstick for a run: the best plan that can be found with everything known in advance, and a bound on any."""
 
-import threading
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from eossim.flight.weather import Weather
-from eossim.results.history import Attempt, History, TaskOutcome, unreleased_outcomes
+from eossim.evaluation.true_sky import undisturbed
+from eossim.evaluation.whole_mission import attempts_of, predictions_for, whole_problem
+from eossim.flight.usable import judge
+from eossim.results.attempts import Attempt, Credit
+from eossim.results.history import WITHDRAWN_STATES, History, TaskOutcome
 from eossim.scenario import Scenario
-from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, rows_of, where
+from scheduler.errors import checked_bound
+from scheduler.model.opportunity import OPPORTUNITY, Table, rows_of
 from scheduler.model.problem import Problem
-from scheduler.model.settings import Replanning
-from scheduler.orbits.predictions import all_opportunities
+from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers.registry import solve
-from scheduler.solvers.search import Effort, Search
+from scheduler.solvers.search import Search
 
 
-class Hindsight(NamedTuple):
-    images: list[Attempt]
+class BestPlan(NamedTuple):
+    """The best plan that is known for a run's scenario. It is the run itself if the search finds none better."""
+
+    observations: list[Attempt]
     value: float
     upper_bound: float
 
 
-def passes_of(sky: Sky, outcomes: Sequence[TaskOutcome]) -> Table:
-    """The opportunities that the tasks' releases, lead time and deadlines allow. Serials are places in `outcomes`."""
-    return all_opportunities(
-        sky, [outcome.task for outcome in outcomes], np.array([outcome.release_s for outcome in outcomes])
-    )
+def plannable(history: History) -> list[TaskOutcome]:
+    """The tasks that hindsight may plan."""
+    return [outcome for outcome in history.outcomes.values() if outcome.state not in WITHDRAWN_STATES]
 
 
-def whole_problem(sky: Sky, outcomes: Sequence[TaskOutcome], table: Table) -> Problem:
-    """With uplink, no image comes before the first contact after its request, however early that is known."""
-    if sky.spec.uplink:
-        keep, releases_s = (
-            np.ones(len(table), bool),
-            np.array([outcome.release_s for outcome in outcomes])[table["serial"]],
-        )
-        for sat, own in by_satellite(table):
-            contacts = sky.contacts(sat, 0.0, sky.spec.end_s)
-            opens_s = np.append(contacts["start"], np.inf)[np.searchsorted(contacts["end"], releases_s[own])]
-            keep[own] = (releases_s[own] <= 0) | (table["start"][own] >= opens_s + sky.spec.replanning.lead_s - 1e-6)
-        table = where(table, keep)
-    builder = ProblemBuilder(sky)
-    return builder.build(table, builder.fresh_ledgers(), 0.0, sky.spec.end_s)
+def hindsight(history: History, outcomes: Sequence[TaskOutcome], predictions: Predictions) -> BestPlan:
+    """It knows every request, cloud, outage and true data volume in advance, so that no policy can pass its bound.
+
+    `predictions` are those of `outcomes`. Raises WrongBoundError if the run has passed the bound after all.
+    """
+    sky = history.sky
+    tasks = [outcome.task for outcome in outcomes]
+    problem = whole_problem(sky, outcomes, *undisturbed(history, tasks, predictions))
+    serials = {task.id: serial for serial, task in enumerate(tasks)}
+    current = []
+    outdated = []  # taken for a task that a feed has since changed or cancelled, and so beyond the problem
+    for attempt in history.observations:
+        is_current = attempt.task.id in serials and attempt.task is tasks[serials[attempt.task.id]]
+        (current if is_current else outdated).append(attempt)
+    initial = rows_of(_as_rows(current, serials), problem.opportunities)
+    solution = solve(problem, Search(seed=(sky.spec.seed,), initial=initial, threads=sky.spec.replanning.threads or 1))
+    attempts = attempts_of(problem, solution.plan, outcomes, has_chances=False)
+    credit = _flown(history, attempts)
+    bound = solution.bound + math.fsum(attempt.value for attempt in outdated)
+    for earned in (history.credit, credit):
+        checked_bound(bound, earned.value, problem.least_gain + earned.area_allowance())
+    if credit.value < history.credit.value:
+        return BestPlan(observations=history.observations, value=history.credit.value, upper_bound=bound)
+    observations = [attempt for attempt in attempts if attempt.is_observation]
+    return BestPlan(observations=observations, value=credit.value, upper_bound=bound)
 
 
 def scenario_problem(scenario: Scenario) -> Problem:
-    """What `eossim plan` hands to a solver."""
+    """What `eossim plan` hands to a solver, under a clear sky."""
     sky = Sky(scenario.mission)
-    outcomes = list(unreleased_outcomes(scenario, sky).values())
-    return whole_problem(sky, outcomes, passes_of(sky, outcomes))
+    outcomes = plannable(History(scenario, sky))
+    predictions = predictions_for(sky, outcomes)
+    return whole_problem(sky, outcomes, predictions.table, predictions.areas)
 
 
-def images_of(problem: Problem, plan: Ints, outcomes: Sequence[TaskOutcome]) -> list[Attempt]:
-    columns = problem.opportunities.take(plan)[["serial", "sat", "start", "end", "angle_deg", "data_mb"]].tolist()
-    return [
-        Attempt(outcomes[serial].task.id, sat, start, end, angle, mb, mb)
-        for serial, sat, start, end, angle, mb in columns
-    ]
+def _as_rows(observations: Sequence[Attempt], serials: dict[str, int]) -> Table:
+    """As much of their opportunities as tells them apart. A pair's is known from its second image."""
+    lasts = [attempt for attempt in observations if attempt.image.pair_s != attempt.image.start]
+    images = [attempt.image for attempt in lasts]
+    rows = np.zeros(len(lasts), OPPORTUNITY)
+    rows["serial"] = [serials[attempt.task.id] for attempt in lasts]
+    rows["sat"] = [image.sat for image in images]
+    rows["start"] = [image.start if image.pair_s is None else image.pair_s for image in images]
+    rows["end"] = [image.end for image in images]
+    rows["roll_deg"] = [image.roll_deg or 0.0 for image in images]
+    rows["pitch_deg"] = [image.pitch_deg or 0.0 for image in images]
+    return rows
 
 
-def hindsight(scenario: Scenario, sky: Sky, history: History, stop: threading.Event | None = None) -> Hindsight:
-    """It knows every request, cloud, outage and true data volume in advance, so that no policy can pass its bound."""
-    outcomes = [outcome for outcome in history.outcomes.values() if outcome.state not in ("user_cancelled", "rejected")]
-    problem = whole_problem(sky, outcomes, _undisturbed(scenario, sky, outcomes, passes_of(sky, outcomes)))
-    serial_of, taken = {outcome.task.id: serial for serial, outcome in enumerate(outcomes)}, history.observations
-    flown = np.zeros(len(taken), OPPORTUNITY)
-    flown["serial"], flown["sat"] = [serial_of[a.task] for a in taken], [a.sat for a in taken]
-    flown["start"] = [attempt.start_s for attempt in taken]
-    initial, threads = rows_of(flown, problem.opportunities), sky.spec.replanning.threads or 1
-    solution = solve(problem, Search(Replanning(), Effort(stop=stop), (sky.spec.seed,), initial, threads=threads))
-    return Hindsight(images_of(problem, solution.plan, outcomes), problem.worth(solution.plan), solution.bound)
-
-
-def _undisturbed(scenario: Scenario, sky: Sky, outcomes: Sequence[TaskOutcome], table: Table) -> Table:
-    weather, tasks, keep = Weather(scenario), [outcome.task for outcome in outcomes], np.ones(len(table), bool)
-    table["data_mb"] *= weather.volume_factors(tasks)[table["serial"]]
-    if weather.has_clouds:
-        lat, lon = np.array([(task.lat, task.lon) for task in tasks]).reshape(-1, 2)[table["serial"]].T
-        keep = ~weather.is_cloudy(table["sat"], lat, lon, table["start"])
-    rows = dict(by_satellite(table))
-    for outage in scenario.disturbances.outages:
-        own = rows.get(sky.sat_index[outage.satellite], slice(0))
-        keep[own] &= (table["end"][own] <= sky.epoch.seconds(outage.start)) | (
-            table["start"][own] >= sky.epoch.seconds(outage.end)
-        )
-    return table if keep.all() else where(table, keep)
+def _flown(history: History, attempts: Sequence[Attempt]) -> Credit:
+    """What a plan earns, measured as the run is. Its points are already known to be clear."""
+    credit = Credit(history.sky.epoch)
+    for attempt in attempts:
+        if attempt.task.is_area:
+            attempt.note_sky(judge(history.sky, history.weather, attempt.task, attempt.image))
+        credit.add(attempt)
+    return credit

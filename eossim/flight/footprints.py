@@ -1,9 +1,7 @@
-"""The ground that a strip sweeps, drawn from SGP4 and the attitude alone. It shares nothing with the scheduler's tiles.
-
-Nadir points at the Earth's centre, ahead is the Earth-fixed velocity made square to it, and right completes them.
-"""
+"""The ground that a strip covers, drawn from SGP4 and the attitude alone, and not from the scheduler's tiles."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -12,14 +10,14 @@ import shapely
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
-from eossim.flight.vectors import unit
+from eossim.flight.vectors import ground_points, lines_of_sight, unit
 from scheduler.model.opportunity import Floats
+from scheduler.model.outlines import shape_of
 from scheduler.orbits import earth
 from scheduler.orbits.orbit import Orbit
 
 Shape = Any  # a shapely geometry
 
-_RADII_KM = earth.EQUATOR_KM * np.array([1, 1, 1 - earth.FLATTENING])
 # Samples this close put an outline within a metre of the true edge.
 _STEP_S = 1.0
 _STEP_DEG = 0.1
@@ -27,28 +25,9 @@ _LONGEST_PIECE_S = 300.0  # a piece must fit well within one hemisphere
 _WIDEST_EDGE_DEG = 0.25  # of longitude; near a pole, a longer edge is not straight on a map
 _MOST_HALVINGS = 16
 _DRAWING_ERROR_DEG = 1e-4
+_SLIVER = 1e-10  # of an area; clipping leaves less than this where two edges meet
+_ROUNDING = 1e-5  # of an area; the sizes of its pieces add up to its own within this
 _MAP = shapely.box(-180, -90, 180, 90)
-
-
-def lines_of_sight(states: Floats, roll_deg: float | Floats, pitch_deg: float) -> Floats:
-    """Where an attitude looks from each state, as Earth-fixed unit vectors."""
-    nadir = -unit(states[:, :3])
-    right = unit(np.cross(nadir, states[:, 3:]))
-    ahead = np.cross(right, nadir)
-    forward = math.tan(math.radians(pitch_deg))
-    sideways = np.tan(np.radians(roll_deg)).reshape(-1, 1)
-    return unit(nadir + forward * ahead + sideways * right)
-
-
-def ground_points(positions: Floats, looks: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Where lines of sight meet WGS-84, and which of them do. One that misses gives the horizon beneath it."""
-    origins = positions / _RADII_KM  # in these units the Earth is a sphere of radius 1
-    directions = unit(looks / _RADII_KM)
-    to_nearest = -(origins * directions).sum(axis=1)
-    squared_half_chord = 1 + to_nearest**2 - (origins**2).sum(axis=1)
-    distances = to_nearest - np.sqrt(np.maximum(squared_half_chord, 0))
-    points = unit(origins + distances[:, None] * directions) * _RADII_KM
-    return points, squared_half_chord >= 0
 
 
 class Footprint:
@@ -80,12 +59,29 @@ class Footprint:
         return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
 
 
-def exact_share(area: Shape, footprints: list[Footprint]) -> float:
-    """The share of an area that some footprints cover, by clipping polygons rather than counting cells."""
-    swept = shapely.union_all([footprint.outline() for footprint in footprints])
-    # An outline that crosses the date line may have longitudes beyond ±180.
-    swept = shapely.union_all([translate(swept, turn_deg) for turn_deg in (-360, 0, 360)])
-    return _true_size(area.intersection(swept)) / _true_size(area)
+class Coverage:
+    """How much of an area some ground covers, by clipping polygons rather than counting cells."""
+
+    def __init__(self, outline: str) -> None:
+        self._area, self._size = _measured(outline)
+        self._covered: Shape = shapely.Polygon()
+        self.share = 0.0
+
+    def add(self, ground: Shape) -> float:
+        """Cover some more ground, and return the share that is now covered."""
+        gain = _true_size(self._area.intersection(ground.difference(self._covered))) / self._size
+        self._covered = self._covered.union(ground)
+        if gain > _SLIVER:
+            self.share += gain
+        if abs(self.share - 1) < _ROUNDING:
+            self.share = 1.0
+        return self.share
+
+
+@lru_cache(maxsize=64)
+def _measured(outline: str) -> tuple[Shape, float]:
+    area = shape_of(outline)
+    return area, _true_size(area)
 
 
 def _true_size(shape: Shape) -> float:

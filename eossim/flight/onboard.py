@@ -1,168 +1,105 @@
-"""What a satellite can really do. The simulator and `eossim check` both ask here, and trust no scheduler.
-
-Geometry comes straight from SGP4, not from the scheduler's sampled tracks.
-"""
+"""What a satellite can really do. The simulator and `eossim check` both ask here, and trust no scheduler."""
 
 import math
 from copy import copy
-from dataclasses import dataclass, field
-
-import numpy as np
+from typing import NamedTuple
 
 from eossim.flight.ledgers import Battery, Recorder
-from scheduler.model.opportunity import Floats
-from scheduler.model.spec import Task
-from scheduler.orbits import earth
+from eossim.flight.pointing import Attitude, pair_faults, pointing_for
+from eossim.flight.rules import SLACK_DEG, SLACK_S, Faults, request_faults
+from scheduler.model.images import Image
+from scheduler.model.spec import Bus
+from scheduler.model.tasks import Task
 from scheduler.orbits.sky import Sky
 
-# Times are written to the millisecond, and other tools round angles.
-SLACK_S, SLACK_DEG, SLACK_WH = 0.02, 0.002, 0.01
-_OFF_CENTRE_S = 0.1
+SLACK_WH = 0.01
 
 
-@dataclass
-class Shot:
-    """An image, worked out from the satellite's side."""
+class Aim(NamedTuple):
+    """What a satellite makes of an image: its slew, the attitude in which it ends, and the rules that it breaks."""
 
-    task: Task
-    start_s: float
-    end_s: float
-    data_mb: float
-    slew_s: float = 0.0
-    pointing: Floats | float = 0.0  # as it ends: a line of sight if agile, else a roll
-    faults: dict[str, str] = field(default_factory=dict)  # the rule broken, and how
+    slew_s: float
+    attitude: Attitude | None
+    faults: Faults
 
 
 class Onboard:
+    """One satellite's attitude, memory and battery, as it takes images in order of time."""
+
     def __init__(self, sky: Sky, sat: int) -> None:
-        self._sky, self._sat, self.bus = sky, sat, sky.spec.satellites[sat]
-        self.memory, self.battery = Recorder(sky, sat), Battery(sky, sat, self.bus.initial_charge_wh)
+        self._sky = sky
+        self.bus = sky.spec.satellites[sat]
+        self.memory = Recorder(sky, sat)
+        self.battery = Battery(sky, sat, self.bus.initial_charge_wh)
         self._free_s = 0.0
-        self._pointing: Floats | float | None = None  # nadir
+        self._attitude: Attitude | None = None  # nadir
+        self._first_halves: dict[str, Image] = {}  # of stereo pairs, by task
 
-    def aim(self, task: Task, start_s: float, end_s: float, data_mb: float, commanded_s: float = 0.0) -> Shot:
+    def aim(self, task: Task, image: Image, commanded_s: float = 0.0) -> Aim:
         """Work out the next image, with every fault but those of memory and image count."""
-        shot = Shot(task, start_s, end_s, data_mb)
-        self._check_request(shot)
-        turn_deg = self._track(shot) if self.bus.pointing == "agile" else self._roll(shot)
-        shot.slew_s, gap_s = self._slew_s(turn_deg), start_s - self._free_s
-        least_s = self._slew_s(max(0.0, turn_deg - SLACK_DEG)) - SLACK_S
+        pointing = pointing_for(self._sky, task, image)
+        faults = request_faults(self._sky, task, image) | pointing.faults | self._stereo_faults(task, image)
+        turn_deg = pointing.turn_deg(self._attitude)
+        slew_s = slew_time_s(self.bus, turn_deg)
+        least_s = slew_time_s(self.bus, max(0.0, turn_deg - SLACK_DEG)) - SLACK_S
+        gap_s = image.start - self._free_s
         if gap_s < least_s:
-            shot.faults["slew"] = f"needs {shot.slew_s:.2f} s to slew and settle, has {gap_s:.2f} s"
-        elif start_s - commanded_s < least_s:
-            shot.faults["late_command"] = "the command reaches the satellite after the slew should have begun"
-        if self.bus.battery_wh is not None:
-            self.battery.run(start_s - shot.slew_s)
-            (idle := copy(self.battery)).run(end_s)
-            if (short_wh := self._powered(copy(self.battery), shot, True).shortfall_wh - idle.shortfall_wh) > SLACK_WH:
-                shot.faults["battery"] = f"the battery is {short_wh:.1f} Wh short"
-        return shot
+            faults["slew"] = f"needs {slew_s:.2f} s to slew and settle, has {gap_s:.2f} s"
+        elif image.start - commanded_s < least_s:
+            faults["late_command"] = "the command reaches the satellite after the slew should have begun"
+        if (short_wh := self._shortfall_wh(image, slew_s)) > SLACK_WH:
+            faults["battery"] = f"the battery is {short_wh:.1f} Wh short"
+        return Aim(slew_s=slew_s, attitude=pointing.last, faults=faults)
 
-    def fly(self, shot: Shot, is_taken: bool, is_useful: bool = True) -> None:
-        """Make the slew, and take the image or not."""
-        self._powered(self.battery, shot, is_taken)
-        self._free_s, self._pointing = shot.end_s, shot.pointing
-        if is_taken:
-            self.memory.store(
-                shot.start_s, shot.end_s, shot.data_mb, shot.task.id if is_useful else None, shot.task.priority
-            )
-        self.memory.run(shot.end_s)
+    def take(self, image: Image, aim: Aim, data_mb: float, priority: float | None) -> None:
+        """Slew to an image and take it. One of no use to its task has no `priority` for the downlink."""
+        self._fly(image, aim, self.bus.imaging_w)
+        self.memory.store(image.start, image.end, data_mb, priority)
 
-    def _powered(self, battery: Battery, shot: Shot, is_taken: bool) -> Battery:
-        battery.run(shot.start_s - shot.slew_s)
-        battery.run(shot.start_s, self.bus.slew_w)
-        battery.run(shot.end_s, self.bus.imaging_w if is_taken else 0.0)
-        return battery
+    def pass_over(self, image: Image, aim: Aim) -> None:
+        """Slew to an image, but leave the instrument off."""
+        self._fly(image, aim, 0.0)
 
-    def _slew_s(self, turn_deg: float) -> float:
-        rate, accel = self.bus.slew_rate_deg_s, self.bus.slew_accel_deg_s2 or math.inf
-        turning_s = 2 * math.sqrt(turn_deg / accel) if turn_deg < rate**2 / accel else turn_deg / rate + rate / accel
-        return turning_s + self.bus.settle_s
+    def run(self, to_s: float) -> None:
+        """Let time pass with nothing to do but charge and send."""
+        self.battery.run(to_s)
+        self.memory.run(to_s)
 
-    def _check_request(self, shot: Shot) -> None:
-        task, spec, epoch = shot.task, self._sky.spec, self._sky.epoch
-        opens_s = max(
-            0.0, epoch.seconds(task.release) + spec.replanning.lead_s if task.release else spec.replanning.lead_s
-        )
-        opens_s = max(opens_s, epoch.seconds(task.earliest) if task.earliest else 0.0)
-        closes_s = min(spec.end_s, epoch.seconds(task.deadline) if task.deadline else math.inf)
-        if shot.start_s < opens_s - SLACK_S:
-            shot.faults["too_early"] = (
-                f"starts before {epoch.iso(opens_s)}, the soonest that its release and lead allow"
-            )
-        if shot.end_s > closes_s + SLACK_S:
-            shot.faults["too_late"] = f"ends after its deadline, {epoch.iso(closes_s)}"
-        if abs(shot.end_s - shot.start_s - task.duration_s) > SLACK_S:
-            shot.faults["duration"] = f"lasts {shot.end_s - shot.start_s:.3f} s, not {task.duration_s:g} s"
-        if not self.bus.meets(task):
-            shot.faults["sensor"] = "the satellite does not meet its sensor or max_gsd_m"
-        if (least_deg := self.bus.min_sun_elevation_deg) is not None:
-            sun = earth.sun_direction(spec.start, np.array([(shot.start_s + shot.end_s) / 2]))[0]
-            elevation_deg = 90 - _angle_deg(sun, earth.site_and_zenith(task.lat, task.lon, 0.0)[1])
-            if elevation_deg < least_deg - 0.02:
-                shot.faults["daylight"] = f"the Sun is at {elevation_deg:.1f}°, below {least_deg:g}°"
+    def _fly(self, image: Image, aim: Aim, imaging_w: float) -> None:
+        self._draw(self.battery, image, aim.slew_s, imaging_w)
+        self._free_s = image.end
+        self._attitude = aim.attitude
 
-    def _roll(self, shot: Shot) -> float:
-        middle_s = (shot.start_s + shot.end_s) / 2
-        if shot.task.windows is None:
-            (state,), (look,), (off_nadir_deg,) = self._sight(shot, np.array([middle_s]))
-            position, velocity = state[:3], state[3:]
-            if abs(look @ velocity / (velocity @ velocity)) > _OFF_CENTRE_S:
-                shot.faults["not_centred"] = "is not centred on the closest approach"
-            shot.pointing = math.copysign(off_nadir_deg, _cross(velocity, position) @ look)
-        elif windows := self._windows_around(shot):
-            is_too_wide, off_centre_s, _, roll_deg = min(
-                (abs(roll_deg) > self.bus.max_off_nadir_deg + SLACK_DEG, abs(centre_s - middle_s), place, roll_deg)
-                for place, (centre_s, roll_deg) in enumerate(windows)
-            )
-            shot.pointing = roll_deg
-            if is_too_wide:
-                shot.faults["out_of_view"] = f"its window needs a roll of {roll_deg:g}°"
-            elif off_centre_s > _OFF_CENTRE_S:
-                shot.faults["not_centred"] = "is not centred in its window"
-        return abs(float(shot.pointing) - float(self._pointing or 0.0))
+    def _draw(self, battery: Battery, image: Image, slew_s: float, imaging_w: float) -> None:
+        battery.run(image.start - slew_s)
+        battery.run(image.start, self.bus.slew_w)
+        battery.run(image.end, imaging_w)
 
-    def _track(self, shot: Shot) -> float:
-        if shot.task.windows is not None:
-            self._windows_around(shot)
-        if abs(math.remainder(shot.start_s, self.bus.start_step_s)) > 0.001:
-            shot.faults["off_grid"] = f"does not start at a multiple of {self.bus.start_step_s:g} s"
-        instants_s = np.array([shot.start_s, (shot.start_s + shot.end_s) / 2, shot.end_s])
-        _, looks, off_nadir_deg = self._sight(shot, instants_s)
-        looks = earth.earth_fixed(looks, -earth.SPIN_RAD_S * instants_s)  # undoes the Earth's turn
-        shot.pointing = looks[-1]
-        return off_nadir_deg[0] if self._pointing is None else _angle_deg(np.asarray(self._pointing), looks[0])
+    def _shortfall_wh(self, image: Image, slew_s: float) -> float:
+        """How much further the battery would fall short with the image than without it."""
+        if self.bus.battery_wh is None:
+            return 0.0
+        self.battery.run(image.start - slew_s)
+        idle = copy(self.battery)
+        idle.run(image.end)
+        working = copy(self.battery)
+        self._draw(working, image, slew_s, self.bus.imaging_w)
+        return working.shortfall_wh - idle.shortfall_wh
 
-    def _windows_around(self, shot: Shot) -> list[tuple[float, float]]:
-        """The centre and roll of each given window that holds the image."""
-        seconds, found = self._sky.epoch.seconds, []
-        for window in shot.task.windows or ():
-            is_inside = seconds(window.start) - SLACK_S <= shot.start_s and shot.end_s <= seconds(window.end) + SLACK_S
-            if is_inside and window.satellite == self.bus.name:
-                found.append(((seconds(window.start) + seconds(window.end)) / 2, window.roll_deg))
-        if not found:
-            shot.faults["out_of_view"] = "is in none of its windows"
-        return found
-
-    def _sight(self, shot: Shot, instants_s: Floats) -> tuple[Floats, Floats, list[float]]:
-        """States, Earth-fixed lines of sight and off-nadir angles."""
-        site, zenith = earth.site_and_zenith(shot.task.lat, shot.task.lon, shot.task.alt_m)
-        states = self._sky.orbits[self._sat].states(instants_s)
-        looks = site - states[:, :3]
-        off_nadir_deg = [_angle_deg(-state[:3], look) for state, look in zip(states, looks, strict=True)]
-        if not (looks @ zenith < 0).all():
-            shot.faults["out_of_view"] = "the target is below the horizon"
-        elif max(off_nadir_deg) > self.bus.max_off_nadir_deg + SLACK_DEG:
-            shot.faults["out_of_view"] = f"the target is {max(off_nadir_deg):.2f}° off nadir"
-        return states, looks, off_nadir_deg
+    def _stereo_faults(self, task: Task, image: Image) -> Faults:
+        if not task.is_stereo:
+            return {}
+        first = self._first_halves.pop(task.id, None)
+        if first is not None and first.pair_s == image.pair_s:
+            return pair_faults(self._sky, task, first, image)
+        self._first_halves[task.id] = image
+        return {}
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
-    """np.cross takes thirty times as long for one pair."""
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
-
-
-def _angle_deg(a: Floats, b: Floats) -> float:
-    angle_deg = math.degrees(math.atan2(math.hypot(*_cross(a, b).tolist()), a @ b))
-    return 0.0 if math.isnan(angle_deg) else angle_deg
+def slew_time_s(bus: Bus, turn_deg: float) -> float:
+    """The time to turn through an angle and settle."""
+    rate = bus.slew_rate_deg_s
+    accel = bus.slew_accel_deg_s2 or math.inf
+    if turn_deg < rate**2 / accel:  # too short a turn to reach the full rate
+        return 2 * math.sqrt(turn_deg / accel) + bus.settle_s
+    return turn_deg / rate + rate / accel + bus.settle_s

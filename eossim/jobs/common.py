@@ -1,23 +1,36 @@
 """What the jobs share: their inputs, their progress and their result."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import msgspec
+from msgspec.structs import replace
 
 from eossim.inputs import load_scenario
-from eossim.results.folder import FORMAT
+from eossim.results import frames
+from eossim.results.attempts import Attempt
+from eossim.results.files import csv_text
 from eossim.results.history import History
-from eossim.results.metrics import measure
+from eossim.results.summary import Summary
+from eossim.results.tables import Sheet, sheets
 from eossim.scenario import Scenario
-from scheduler import __version__
 from scheduler.errors import InputError
-from scheduler.model.times import Epoch
-from scheduler.warmup import STAGES, warm_up
+from scheduler.model.settings import Replanning
+from scheduler.model.tasks import Task
+from scheduler.model.validation import convert
+
+if TYPE_CHECKING:
+    import pandas
+
+    from scheduler.solvers.search import Solver
 
 ScenarioLike = Scenario | str | Path
 OnProgress = Callable[[str, float | None], None]  # told the stage, and the share of it that is done if that is known
+
+_LONGEST_NAME = 200
 
 
 def quiet(stage: str, done: float | None) -> None:
@@ -25,6 +38,8 @@ def quiet(stage: str, done: float | None) -> None:
 
 
 class Observation(NamedTuple):
+    """An image that earned. `Result.frame` has all its columns."""
+
     task: str
     satellite: str
     start: datetime
@@ -33,17 +48,26 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
+    """What a run or a plan came to."""
+
     summary: dict[str, Any]  # as in summary.json
-    observations: Sequence[Observation]
-    folder: Path | None
+    observations: Sequence[Observation]  # in order of start
+    folder: Path | None  # where it was written, if anywhere
+    _sheets: Mapping[str, Sheet] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def value(self) -> float:
+        """What the observations earn."""
         return float(self.summary["value"])
 
     @property
     def upper_bound(self) -> float:
+        """No plan can earn more. For areas, that holds over the rolls and cells that eossim chooses."""
         return float(self.summary["upper_bound"])
+
+    def frame(self, name: str = "observations") -> "pandas.DataFrame":
+        """A table such as `tasks` or `attempts`, with all its columns, whether or not it was written. Needs pandas."""
+        return frames.data_frame(csv_text(*frames.chosen(self._sheets, name)), self.summary["labels"])
 
 
 def bounded(source: ScenarioLike) -> Scenario:
@@ -54,35 +78,53 @@ def bounded(source: ScenarioLike) -> Scenario:
     return scenario
 
 
-def compile_kernels(algorithm: str, on_progress: OnProgress) -> None:
-    warm_up(
-        algorithm,
-        lambda stage: on_progress("Loading kernels (the first run compiles them)", STAGES.index(stage) / len(STAGES)),
+def with_replanning(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario with some keys of `[replanning]` changed."""
+    if not changes:
+        return scenario
+    settings = scenario.mission.replanning
+    table = msgspec.to_builtins(settings) | dict(changes)
+    mission = replace(scenario.mission, replanning=convert(table, Replanning))
+    return replace(scenario, mission=mission, settings=scenario.settings | {"replanning": table})
+
+
+def with_algorithm(scenario: Scenario, algorithm: "str | Solver | None") -> Scenario:
+    """The scenario with another algorithm. A callable goes by the name `module:object`."""
+    if callable(algorithm):
+        named = algorithm if hasattr(algorithm, "__qualname__") else type(algorithm)
+        algorithm = f"{named.__module__}:{named.__qualname__}"[:_LONGEST_NAME]  # type: ignore[union-attr]
+    return with_replanning(scenario, {"algorithm": algorithm} if algorithm else {})
+
+
+def compile_kernels(algorithm: str, on_progress: OnProgress, tasks: Sequence[Task] = ()) -> None:
+    """Compile or load the kernels that an algorithm needs for some tasks."""
+    from scheduler.warmup import STAGES, warm_up
+
+    def on_stage(stage: str) -> None:
+        on_progress("Loading kernels (the first run compiles them)", STAGES.index(stage) / len(STAGES))
+
+    has_areas = any(task.is_area for task in tasks)
+    warm_up(algorithm, on_stage, strips=has_areas, pairs=any(task.is_stereo for task in tasks))
+
+
+def finished(history: History, summary: Summary, folder: Path | None, best: Sequence[Attempt] | None = None) -> Result:
+    """The result, with its folder and report written if it has one. `best` are hindsight's observations."""
+    tables = sheets(history, summary.is_run, best)
+    if folder:
+        from eossim.report import write_report
+        from eossim.results.folder import write_folder
+
+        write_folder(folder, history, summary, tables)
+        write_report(folder)
+    observations = [_observation(history, attempt) for attempt in history.observations]
+    return Result(summary=summary.as_dict(), observations=observations, folder=folder, _sheets=tables)
+
+
+def _observation(history: History, attempt: Attempt) -> Observation:
+    sky = history.sky
+    return Observation(
+        task=attempt.task.id,
+        satellite=sky.spec.satellites[attempt.image.sat].name,
+        start=sky.epoch.moment(attempt.image.start),
+        end=sky.epoch.moment(attempt.image.end),
     )
-
-
-def summary_of(kind: str, status: str, scenario: Scenario, history: History, **figures: Any) -> dict[str, Any]:
-    spec, metrics = scenario.mission, measure(scenario.mission, history)
-    return {
-        "format": FORMAT,
-        "kind": kind,
-        "status": status,
-        "scenario": scenario.name,
-        "algorithm": spec.replanning.algorithm,
-        "value": metrics["value"],
-        **figures,
-        **metrics,
-        "reached": Epoch(spec.start).iso(history.reached_s),
-        "warnings": list(scenario.warnings),
-        "settings": scenario.settings,
-        "seed": spec.seed,
-        "version": __version__,
-    }
-
-
-def result_of(scenario: Scenario, history: History, summary: dict[str, Any], folder: Path | None) -> Result:
-    moment, fleet = Epoch(scenario.mission.start).moment, scenario.mission.satellites
-    observations = [
-        Observation(a.task, fleet[a.sat].name, moment(a.start_s), moment(a.end_s)) for a in history.observations
-    ]
-    return Result(summary, observations, folder)

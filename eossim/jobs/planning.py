@@ -1,126 +1,190 @@
 """`eossim plan`: one plan with every task known."""
 
 import math
-import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
-import msgspec
 import numpy as np
-from msgspec.structs import replace
 
-from eossim.evaluation.hindsight import images_of, passes_of, whole_problem
-from eossim.flight.onboard import Onboard, Shot
-from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
-from eossim.report import write_report
-from eossim.results.folder import event_log, prepare, write_folder
-from eossim.results.history import History, TaskOutcome, unreleased_outcomes
+from eossim.evaluation.whole_mission import attempts_of, predictions_for, whole_problem
+from eossim.flight.onboard import Aim
+from eossim.flight.usable import judge
+from eossim.inputs.faults import python_warning
+from eossim.jobs import common
+from eossim.jobs.common import OnProgress, Result, ScenarioLike, quiet
+from eossim.results.attempts import Attempt
+from eossim.results.folder import event_log, prepare
+from eossim.results.history import History, TaskOutcome
+from eossim.results.metrics import summarise
+from eossim.results.summary import Summary
 from eossim.scenario import Scenario
+from scheduler.errors import checked_bound
 from scheduler.model.opportunity import Ints, Table
-from scheduler.model.problem import Problem, chain_slews, fits_budget
+from scheduler.model.problem import Problem, fits_budget
+from scheduler.model.reasons import Reason, task_reasons
 from scheduler.model.schedule import new_schedule
-from scheduler.model.settings import Replanning
-from scheduler.model.validation import convert
+from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
 from scheduler.solvers.bound import upper_bound
-from scheduler.solvers.registry import load_solver, refuse_unsupported, solve
+from scheduler.solvers.registry import guarded, load_solver, refuse_unsupported, solve
 from scheduler.solvers.search import Effort, Search, Solution, Solver
+from scheduler.solvers.view import RoundView
 
 _THREADS = 2
+_WATCH_S = 0.1
 
 
 def plan(
     scenario: ScenarioLike,
     out: str | Path | None = None,
     *,
-    algorithm: str | None = None,
+    algorithm: str | Solver | None = None,
     seconds: float | None = None,
     work: float | None = None,
     on_progress: OnProgress = quiet,
 ) -> Result:
-    """The arguments override the scenario's `[replanning]`. After Ctrl-C, `out` holds the best plan so far."""
-    scenario, folder = _with_search(bounded(scenario), algorithm, seconds, work), None if out is None else Path(out)
-    spec, settings = scenario.mission, scenario.mission.replanning
-    solver = load_solver(settings.algorithm, scenario.solver_path or str(Path.cwd()))
-    refuse_unsupported(spec)
+    """Make one plan with every task known. The arguments override the scenario's `[replanning]`.
+
+    `algorithm` is a name, or a function of `(problem, search)`. With a cloud forecast that is issued by the start, the
+    plan has the highest expected value. After Ctrl-C, `out` holds the best plan so far.
+    """
+    scenario = common.with_algorithm(common.bounded(scenario), algorithm)
+    if seconds is not None or work is not None:
+        scenario = common.with_replanning(scenario, {"seconds": seconds, "work": work})
+    solver = _solver(scenario, algorithm)
+    folder = None if out is None else Path(out)
     if folder:
         prepare(folder)
-    compile_kernels(settings.algorithm, on_progress)
-    on_progress("Predicting passes", None)
-    sky = Sky(spec)
-    history = History(unreleased_outcomes(scenario, sky), reached_s=spec.end_s)
-    outcomes = list(history.outcomes.values())
-    passes = passes_of(sky, outcomes)
-    problem = whole_problem(sky, outcomes, passes)
-    effort = Effort(math.inf if settings.work is None else settings.work, settings.seconds or math.inf)
-    search = Search(settings, effort, (spec.seed,), threads=settings.threads or _THREADS)
-    solution, solve_s = _solve_watched(problem, search, solver, on_progress), effort.elapsed_s
-    bound = solution.bound
-    if settings.algorithm != "hybrid" and bound > problem.worth(solution.plan) + 1e-6:
-        on_progress("Bounding", None)
-        bound = min(bound, upper_bound(problem))
-    history.attempts = images_of(problem, solution.plan, outcomes)
-    _judge(outcomes, passes, problem, solution.plan)
-    _fly(sky, history, problem, solution.plan)
-    status = "interrupted" if effort.stop.is_set() else "complete"
-    summary = summary_of(
-        "plan", status, scenario, history, upper_bound=bound, solve_s=solve_s, opportunities=len(passes)
-    )
-    summary["upper_bound"] = max(bound, summary["value"])
-    if folder:
-        with event_log(folder) as log:
-            log.info(
-                "plan", **{key: summary[key] for key in ("algorithm", "value", "upper_bound", "solve_s", "imaged")}
-            )
-        write_folder(folder, sky, history, summary)
-        write_report(folder)
-    if effort.stop.is_set():
+    common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
+    planner = _Planner(History(scenario, Sky(scenario.mission)), on_progress)
+    summary = planner.plan(solver)
+    with event_log(folder) as log:
+        log("plan", {key: getattr(summary, key) for key in ("algorithm", "value", "upper_bound", "solve_s", "imaged")})
+    result = common.finished(planner.history, summary, folder)
+    if summary.status == "interrupted":
         raise KeyboardInterrupt
-    return result_of(scenario, history, summary, folder)
+    return result
 
 
-def _with_search(scenario: Scenario, algorithm: str | None, seconds: float | None, work: float | None) -> Scenario:
-    changes: dict[str, object] = {"algorithm": algorithm} if algorithm else {}
-    if seconds is not None or work is not None:
-        changes |= {"seconds": seconds, "work": work}
-    table = msgspec.to_builtins(scenario.mission.replanning) | changes
-    mission = replace(scenario.mission, replanning=convert(table, Replanning))
-    return replace(scenario, mission=mission, settings=scenario.settings | {"replanning": table})
+def _solver(scenario: Scenario, algorithm: str | Solver | None) -> Solver:
+    name = scenario.mission.replanning.algorithm
+    refuse_unsupported(scenario.mission, scenario.tasks)
+    if callable(algorithm):
+        return guarded(algorithm, name)
+    return load_solver(name, scenario.solver_path or str(Path.cwd()))
+
+
+class _Planner:
+    """Fills a history with a plan."""
+
+    def __init__(self, history: History, on_progress: OnProgress) -> None:
+        self.history = history
+        self._sky = history.sky
+        self._outcomes = list(history.outcomes.values())
+        self._on_progress = on_progress
+
+    def plan(self, solver: Solver) -> Summary:
+        history = self.history
+        self._on_progress("Predicting passes", None)
+        predictions = predictions_for(self._sky, self._outcomes)
+        expected = self._under_forecast(predictions)
+        has_forecast = expected is not None
+        problem = self._problem(predictions.table if expected is None else expected, predictions)
+        search = self._search(problem)
+        solution = _solve_watched(problem, search, solver, self._on_progress)
+        solve_s = search.effort.elapsed_s
+        bound = self._bound(problem, solution)
+        _judge(self._outcomes, predictions.table, problem, solution.plan)
+        _fly(history, attempts_of(problem, solution.plan, self._outcomes, has_forecast))
+        summary = summarise(history, "plan", "interrupted" if search.effort.stop.is_set() else "complete")
+        summary.solve_s = solve_s
+        summary.opportunities = len(predictions.table)
+        if has_forecast:
+            summary.expected_value = problem.worth(solution.plan)
+            summary.expected_bound = checked_bound(bound, summary.expected_value, problem.least_gain)
+            bound = upper_bound(self._problem(predictions.table, predictions))
+        summary.upper_bound = checked_bound(bound, summary.value, problem.least_gain + history.credit.area_allowance())
+        return summary
+
+    def _under_forecast(self, predictions: Predictions) -> Table | None:
+        """The table with each row's expected worth, if a forecast is issued by the start."""
+        weather = self.history.weather
+        known = [index for index, issued_s in enumerate(weather.issues_s) if issued_s <= 0]
+        if not known:
+            if weather.issues_s:
+                first = self._sky.epoch.iso(weather.issues_s[0])
+                self._warn(f"the plan uses no cloud forecast, since the first is issued at {first}, after the start")
+            return None
+        from scheduler.forecasts.expectations import Expectations
+
+        expectations = Expectations()
+        for index in known:
+            expectations.note_forecast(self._sky, weather.forecast(index))
+        table = predictions.table.copy()
+        expectations.expected_worth(self._sky, predictions.targets, table, predictions.areas)
+        return table
+
+    def _warn(self, message: str) -> None:
+        python_warning(message)
+        self.history.warnings.append(message)
+
+    def _problem(self, table: Table, predictions: Predictions) -> Problem:
+        return whole_problem(self._sky, self._outcomes, table, predictions.areas)
+
+    def _search(self, problem: Problem) -> Search:
+        spec = self._sky.spec
+        settings = spec.replanning
+        outcomes = self._outcomes
+        view = RoundView(
+            spec=spec, problem=problem, look_up=lambda serial: (outcomes[serial].task, outcomes[serial].release_s)
+        )
+        return Search(
+            settings=settings,
+            effort=Effort(math.inf if settings.work is None else settings.work, settings.seconds or math.inf),
+            seed=(spec.seed,),
+            threads=settings.threads or _THREADS,
+            view=view,
+        )
+
+    def _bound(self, problem: Problem, solution: Solution) -> float:
+        """`hybrid` has worked out the bound as it went."""
+        is_proven = solution.bound <= problem.worth(solution.plan) + problem.least_gain
+        if self._sky.spec.replanning.algorithm == "hybrid" or is_proven:
+            return solution.bound
+        self._on_progress("Bounding", None)
+        return min(solution.bound, upper_bound(problem))
 
 
 def _solve_watched(problem: Problem, search: Search, solver: Solver, on_progress: OnProgress) -> Solution:
     """The search runs on another thread, so that Ctrl-C asks it to stop and loses nothing."""
-    stop: threading.Event = search.effort.stop
     with ThreadPoolExecutor(1) as pool:
         solving = pool.submit(solve, problem, search, solver)
         try:
-            while not wait([solving], 0.1).done:
+            while not wait([solving], _WATCH_S).done:
                 on_progress("Searching", search.effort.progress or None)
         except KeyboardInterrupt:
-            stop.set()
+            search.effort.stop.set()
         return solving.result()
 
 
 def _judge(outcomes: Sequence[TaskOutcome], passes: Table, problem: Problem, plan: Ints) -> None:
+    """Give each task its state, and its reason if it is left out."""
     table = problem.opportunities
     affordable = fits_budget(table, new_schedule(problem, plan).left)
-    reasons = np.full(len(outcomes), "no_pass", object)
-    reasons[passes["serial"]], reasons[table["serial"]] = "out_of_reach", "budget_spent"
-    reasons[table["serial"][affordable]], reasons[table["serial"][plan]] = "outbid", None
-    for outcome, reason in zip(outcomes, reasons, strict=True):
+    reasons = task_reasons(np.arange(len(outcomes)), passes["serial"], table, affordable, table["serial"][plan])
+    for outcome, reason in zip(outcomes, reasons.tolist(), strict=True):
         if outcome.reason != "released_after_end":
-            outcome.state, outcome.reason = "unplanned" if reason else "scheduled", reason
+            outcome.reason = Reason(reason).code
+            outcome.state = "unplanned" if outcome.reason else "scheduled"
 
 
-def _fly(sky: Sky, history: History, problem: Problem, plan: Ints) -> None:
-    """Follow the plan through the satellites' ledgers, for levels and delivery times."""
-    fleet = [Onboard(sky, sat) for sat in range(len(sky.spec.satellites))]
-    chain_slews(rows := problem.opportunities.take(plan), problem.satellites)
-    for image, slew_s in zip(history.attempts, rows["entry_slew_s"].tolist(), strict=True):
-        shot = Shot(history.outcomes[image.task].task, image.start_s, image.end_s, image.data_mb, slew_s)
-        fleet[image.sat].fly(shot, is_taken=True)
-    for onboard in fleet:
-        onboard.memory.run(sky.spec.end_s)
-        onboard.battery.run(sky.spec.end_s)
-    history.memories, history.batteries = [o.memory for o in fleet], [o.battery for o in fleet]
+def _fly(history: History, attempts: Sequence[Attempt]) -> None:
+    """Follow a plan through the satellites' ledgers under a clear sky, for its value, levels and delivery times."""
+    for attempt in attempts:
+        image = attempt.image
+        aim = Aim(slew_s=image.slew_s, attitude=None, faults={})
+        history.fleet[image.sat].take(image, aim, attempt.data_mb, attempt.task.priority)
+        attempt.note_sky(judge(history.sky, None, attempt.task, image))
+        history.add(attempt)
+    history.end()

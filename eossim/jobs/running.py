@@ -4,25 +4,27 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from eossim.evaluation.hindsight import Hindsight, hindsight
-from eossim.jobs.common import OnProgress, Result, ScenarioLike, bounded, compile_kernels, quiet, result_of, summary_of
-from eossim.report import write_report
+from eossim.jobs import common
+from eossim.jobs.common import OnProgress, Result, ScenarioLike, quiet
+from eossim.jobs.concluding import conclude, result_so_far
 from eossim.results.folder import event_log, prepare, write_folder
 from eossim.results.history import History
+from eossim.results.metrics import summarise
+from eossim.results.tables import sheets
 from eossim.scenario import Scenario
 from eossim.simulation.process import ANY_LOCAL_PORT, own_scheduler
 from eossim.simulation.simulator import Simulator
 from scheduler.errors import InputError
-from scheduler.orbits.sky import Sky
 from scheduler.service.access import Keys
 from scheduler.service.client import Client, Unreachable
 from scheduler.solvers.registry import refuse_unsupported
+from scheduler.solvers.search import Solver
 
 _LAST_CALL_S = 2.0  # for feeds to collect a paced run's last events
+_GOODBYE_S = 2.0
 _CHECKPOINT_S = 2.0
 _CHECKPOINT_COST = 0.03  # the share of the run's time that saving as it goes may take
 
@@ -31,6 +33,7 @@ def run(
     scenario: ScenarioLike,
     out: str | Path | None = None,
     *,
+    algorithm: str | Solver | None = None,
     speed: float | None = None,
     connect: str | None = None,
     bind: str = ANY_LOCAL_PORT,
@@ -42,45 +45,44 @@ def run(
 ) -> Result:
     """Simulate a scenario, against a scheduler process of its own at `bind`, or the one at `connect`.
 
-    `speed` paces it at so many simulated seconds a second, so that feeds can join; `on_ready` is told where.
-    However it ends, `out` holds the results so far.
+    `algorithm` replaces the scenario's. It is a name, or a function of `(problem, search)`, whose scheduler then runs
+    in this process. `speed` paces the run at so many simulated seconds a second, so that feeds can join; `on_ready` is
+    told where. However it ends, `out` holds the results so far.
     """
-    scenario, folder = bounded(scenario), None if out is None else Path(out)
+    scenario = common.with_algorithm(common.bounded(scenario), algorithm)
     if speed is not None and not 0 < speed < math.inf:
         raise InputError(f"speed is {speed:g}, but must be above 0")
-    refuse_unsupported(scenario.mission)
+    if callable(algorithm) and (speed or connect or bind != ANY_LOCAL_PORT):
+        raise InputError("a function cannot be sent to another process; to use speed, connect or bind, give its name")
+    refuse_unsupported(scenario.mission, scenario.tasks)
+    folder = None if out is None else Path(out)
     if folder:
         prepare(folder)
-    compile_kernels(scenario.mission.replanning.algorithm, on_progress)
-    sky = Sky(scenario.mission)
+    common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
     with event_log(folder) as log:
-        simulator = Simulator(scenario, sky, log)
-        keeper = _Keeper(scenario, sky, simulator.history, folder)
-
-        def on_round() -> None:
-            on_progress("Simulating", simulator.history.reached_s / sky.spec.end_s)
-            keeper.save_if_due()
-
+        simulator = Simulator(scenario, log=log)
+        history = simulator.history
+        keeper = _Keeper(history, folder)
         try:
-            keeper.save("running")
-            with (
-                _connected(connect, mission, keys, timeout_s, bool(speed)) if connect else _own(scenario, bind, mission)
-            ) as client:
-                simulator.run(client, speed, lambda: on_ready(client.endpoint, client.mission), on_round)
+            keeper.save_if_due()
+            with ExitStack() as stack:
+                if connect:
+                    client = stack.enter_context(_connected(connect, mission, keys, timeout_s, bool(speed)))
+                else:
+                    client = stack.enter_context(_own(scenario, bind, mission))
+                simulator.open(client, speed)
+                on_ready(client.endpoint, client.mission)
+                for now_s in simulator.steps():
+                    on_progress("Simulating", now_s / scenario.mission.end_s)
+                    keeper.save_if_due()
                 time.sleep(_LAST_CALL_S if speed else 0)
             keeper.save_if_due()
-            on_progress("Solving with hindsight", None)
-            summary = keeper.save("complete", hindsight(scenario, sky, simulator.history))
+            return conclude(history, folder, on_progress)
         except BaseException as error:
-            log.info("stopped", error=repr(error))
-            keeper.save("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+            log("stopped", {"error": repr(error)})
             if folder:
-                write_report(folder)
+                result_so_far(history, folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
             raise
-    if folder:
-        on_progress("Writing the report", None)
-        write_report(folder)
-    return result_of(scenario, simulator.history, summary, folder)
 
 
 @contextmanager
@@ -105,7 +107,7 @@ def _connected(
             yield client
         finally:
             if not mission:
-                client.timeout_s = 2.0
+                client.timeout_s = _GOODBYE_S
                 with suppress(Unreachable, InputError):
                     client.request("delete")
 
@@ -113,23 +115,16 @@ def _connected(
 class _Keeper:
     """Saves the folder as the run goes, so that even a killed simulator leaves its results."""
 
-    def __init__(self, scenario: Scenario, sky: Sky, history: History, folder: Path | None) -> None:
-        self._scenario, self._sky, self._history, self._folder = scenario, sky, history, folder
+    def __init__(self, history: History, folder: Path | None) -> None:
+        self._history = history
+        self._folder = folder
         self._due_at = 0.0
 
     def save_if_due(self) -> None:
-        if self._folder and time.monotonic() >= self._due_at:
-            self.save("running")
-
-    def save(self, status: str, best: Hindsight | None = None) -> dict[str, Any]:
-        began, history = time.monotonic(), self._history
-        solve_s = math.fsum(event["solve_s"] for event in history.rounds)
-        summary = summary_of("run", status, self._scenario, history, upper_bound=None, hindsight=None, solve_s=solve_s)
-        if best:
-            value = max(best.value, summary["value"])
-            summary["upper_bound"] = max(best.upper_bound, value)
-            summary["hindsight"] = {"value": value, "share": summary["value"] / value if value else 1.0}
-        if self._folder:
-            write_folder(self._folder, self._sky, history, summary, best.images if best else None)
-        self._due_at = time.monotonic() + max(_CHECKPOINT_S, (time.monotonic() - began) / _CHECKPOINT_COST)
-        return summary
+        began = time.monotonic()
+        if self._folder is None or began < self._due_at:
+            return
+        history = self._history
+        write_folder(self._folder, history, summarise(history, "run", "running"), sheets(history, is_run=True))
+        ended = time.monotonic()
+        self._due_at = ended + max(_CHECKPOINT_S, (ended - began) / _CHECKPOINT_COST)

@@ -1,6 +1,7 @@
 """Reading and writing the files of an output folder, whatever job made it."""
 
 import csv
+import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,9 +40,16 @@ def replacing(path: Path) -> Iterator[IO[str]]:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table that is safe to open in a spreadsheet. None is an empty cell."""
     with replacing(path) as file:
-        writer = csv.writer(file)  # its CRLF endings make it quote a lone carriage return in a user's text
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        file.write(csv_text(header, rows))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """What `write_csv` writes."""
+    text = io.StringIO(newline="")
+    writer = csv.writer(text)  # its CRLF endings make it quote a lone carriage return in a user's text
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
 
 
 def csv_rows(path: Path) -> list[list[str]]:

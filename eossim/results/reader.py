@@ -65,6 +65,8 @@ class Images(Struct, kw_only=True):
     forecast_cloud_pct: Floats
     cloud_pct: Floats
     usable_share: Floats
+    visit: Ints
+    lost_ground: list[str]  # WKT, for a strip that is partly under cloud
 
 
 class Contacts(Struct, kw_only=True):
@@ -209,6 +211,8 @@ def _read_images(folder: Path, is_run: bool, task_of: dict[str, int], sat_of: di
         forecast_cloud_pct=file.optional_numbers("forecast_cloud_pct"),
         cloud_pct=file.optional_numbers("cloud_pct"),
         usable_share=file.optional_numbers("usable_share"),
+        visit=np.nan_to_num(file.optional_numbers("visit")).astype(np.int64),
+        lost_ground=file.optional_texts("lost_ground"),
     )
 
 

@@ -14,7 +14,7 @@ from eossim.results.files import damaged
 Amount = Annotated[float, Meta(ge=0, le=1e300)]
 Count = Annotated[int, Meta(ge=1)]
 Kind = Literal["run", "plan"]
-Status = Literal["complete", "running", "interrupted", "failed"]
+Status = Literal["complete", "running", "interrupted", "failed", "live"]
 _Shape = TypeVar("_Shape")
 
 

@@ -2,86 +2,122 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
 
 import msgspec
 import simpy
-from msgspec.structs import replace
 
-from eossim.flight.weather import Weather
-from eossim.results.history import Attempt, History, TaskOutcome, unreleased_outcomes
+from eossim.results.attempts import Attempt
+from eossim.results.folder import Log, no_log
+from eossim.results.history import History
 from eossim.scenario import Scenario
-from eossim.simulation.link import Link
-from eossim.simulation.spacecraft import Command, Process, Spacecraft, until
-from scheduler.errors import InputError
-from scheduler.model.spec import Task
+from eossim.simulation.link import Link, Scheduler
+from eossim.simulation.listener import Listener
+from eossim.simulation.spacecraft import Process, Spacecraft, until
+from scheduler.model.tasks import Task
 from scheduler.orbits.sky import Sky
 from scheduler.replanning.reports import Report
-from scheduler.service.client import Client
-from scheduler.service.wire import Message
 
 _PACED_TICK_S = 0.1  # of wall time: how fresh the clock is for outside feeds
 _SAME_TIME_S = 1e-7
 
 
 class Simulator:
-    def __init__(self, scenario: Scenario, sky: Sky, log: Any) -> None:
-        self._scenario, self._sky, self._log = scenario, sky, log
-        self._env, weather, seconds = simpy.Environment(), Weather(scenario), sky.epoch.seconds
-        self._outages: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
-        for outage in scenario.disturbances.outages:
-            self._outages[outage.satellite].append((seconds(outage.start), seconds(outage.end)))
-        self._fleet = {
-            name: Spacecraft(self._env, sky, sat, weather, self._outages[name], self._downlink_report, self._catch_up)
-            for name, sat in sky.sat_index.items()
-        }
-        onboards = [spacecraft.onboard for spacecraft in self._fleet.values()]
-        self.history = History(unreleased_outcomes(scenario, sky))
-        self.history.memories, self.history.batteries = [o.memory for o in onboards], [o.battery for o in onboards]
+    """One run of a scenario. Call `open`, and then go through `steps`."""
 
-    def run(
-        self, client: Client, speed: float | None, on_open: Callable[[], None], on_round: Callable[[], None]
-    ) -> None:
-        """With no `speed` it runs in lockstep: time stands still while the scheduler thinks."""
-        env, end_s, began = self._env, self._sky.spec.end_s, None
-        self._link = Link(client, self._scenario.mission, lambda: env.now, self._hear)
-        self._is_paced = bool(speed)
-        on_open()
+    def __init__(self, scenario: Scenario, sky: Sky | None = None, log: Log = no_log) -> None:
+        """Runs of one fleet may share a `sky`, which keeps the tracks and contacts that it has worked out."""
+        self._sky = sky or Sky(scenario.mission)
+        self._log = log
+        self._env = simpy.Environment()
+        self._speed: float | None = None
+        self.history = History(scenario, self._sky)
+        self._fleet = {
+            name: Spacecraft(self._env, self.history, sat, self._downlink_report, self._catch_up)
+            for name, sat in self._sky.sat_index.items()
+        }
+
+    @property
+    def now_s(self) -> float:
+        """The simulated time."""
+        return self._env.now
+
+    @property
+    def value(self) -> float:
+        """What has been earned so far."""
+        return self.history.credit.running_value
+
+    def open(self, scheduler: Scheduler, speed: float | None = None) -> None:
+        """Open the mission. With no `speed` it runs in lockstep: time stands still while the scheduler thinks."""
+        env = self._env
+        listener = Listener(env, self.history, self._fleet, self._log)
+        self._link = Link(scheduler, self.history.scenario.mission, lambda: env.now, listener.hear)
+        self._speed = speed
+        self._link.send_history(self.history.scenario.history)
+        env.process(self._issue_forecasts())
         env.process(self._release_requests())
-        for name, outages in self._outages.items():
-            env.process(self._announce_outages(name, sorted(outages)))
-        tick_s = _PACED_TICK_S * speed if speed else end_s
+        for name, spacecraft in self._with_outages().items():
+            env.process(self._announce_outages(name, sorted(spacecraft.outages)))
+
+    def steps(self) -> Iterator[float]:
+        """Run to the end, and yield the time whenever the scheduler has been let act.
+
+        A scheduler that leaves its rounds to the caller has one due only then. Time stands still until it is finished.
+        """
+        env = self._env
+        end_s = self._sky.spec.end_s
+        began = None  # in wall time, once the first round is over
         while env.now < end_s - _SAME_TIME_S or env.peek() <= end_s + _SAME_TIME_S:
-            due_s = min(self._link.wake_s, round(env.now + max(tick_s, 0.001), 3), end_s)
-            if speed and began:
-                time.sleep(max(0.0, began + min(due_s, env.peek()) / speed - time.monotonic()))
+            due_s = self._next_tick_s()
+            if self._speed and began:
+                time.sleep(max(0.0, began + min(due_s, env.peek()) / self._speed - time.monotonic()))
             if env.peek() <= max(due_s, env.now) + _SAME_TIME_S:  # the scheduler hears all of a moment before it acts
                 env.step()
-            else:
-                if due_s > env.now:
-                    env.run(until=due_s)
-                self._link.tick()
-                began = began or time.monotonic()
-                self.history.reached_s = env.now
-                on_round()
+                continue
+            if due_s > env.now:
+                env.run(until=due_s)
+            self._link.tick()
+            began = began or time.monotonic()
+            self.history.reached_s = env.now
+            yield env.now
         self._link.tick()
-        self.history.reached_s = end_s
-        for memory, battery in zip(self.history.memories, self.history.batteries, strict=True):
-            memory.run(end_s)
-            battery.run(end_s)
+        self.history.end()
+
+    def _next_tick_s(self) -> float:
+        due_s = min(self._link.wake_s, self._sky.spec.end_s)
+        if self._speed:
+            return min(due_s, round(self._env.now + max(_PACED_TICK_S * self._speed, 0.001), 3))
+        return due_s
+
+    def _issue_forecasts(self) -> Process:
+        weather = self.history.weather
+        for index, issued_s in enumerate(weather.issues_s):
+            if issued_s < self._sky.spec.end_s:
+                yield until(self._env, issued_s)
+                self._link.send_forecast(weather.forecast(index))
 
     def _release_requests(self) -> Process:
+        outcomes = self.history.outcomes
         arrivals: defaultdict[float, list[Task]] = defaultdict(list)
-        for outcome in self.history.outcomes.values():
+        for outcome in outcomes.values():
             if outcome.release_s < self._sky.spec.end_s:
                 arrivals[outcome.release_s].append(outcome.task)
         for at_s in sorted(arrivals):
             yield until(self._env, at_s)
             self._link.release(arrivals[at_s])
             for task in arrivals.pop(at_s):
-                if (outcome := self.history.outcomes[task.id]).state == "unreleased":  # refused, and so left no event
-                    outcome.state, outcome.reason = "rejected", "a feed had already used this id"
+                outcome = outcomes[task.id]
+                if outcome.state == "unreleased":  # refused, and so left no event
+                    outcome.state = "rejected"
+                    outcome.reason = "a feed had already used this id"
+
+    def _with_outages(self) -> dict[str, Spacecraft]:
+        """Give the satellites the scenario's outages, and return those that have any."""
+        seconds = self._sky.epoch.seconds
+        outages = self.history.scenario.disturbances.outages
+        for outage in outages:
+            self._fleet[outage.satellite].outages.append((seconds(outage.start), seconds(outage.end)))
+        return {name: spacecraft for name, spacecraft in self._fleet.items() if spacecraft.outages}
 
     def _announce_outages(self, satellite: str, outages: list[tuple[float, float]]) -> Process:
         for from_s, to_s in outages:
@@ -90,53 +126,15 @@ class Simulator:
 
     def _catch_up(self) -> None:
         """A feed may have announced an outage since the last exchange, and so had an image withdrawn."""
-        if self._is_paced:
+        if self._speed:
             self._link.tick()
 
     def _downlink_report(self, attempt: Attempt, report: Report) -> None:
-        self.history.attempts.append(attempt)
-        self._log.info(
-            "observation",
-            time=self._sky.epoch.iso(attempt.end_s),
-            satellite=self._sky.spec.satellites[attempt.sat].name,
-            **msgspec.to_builtins(report),
-        )
+        self.history.add(attempt)
+        if self._log is not no_log:
+            satellite = self._sky.spec.satellites[attempt.image.sat].name
+            fields = {"time": self._sky.epoch.iso(attempt.image.end), "satellite": satellite}
+            self._log("observation", fields | msgspec.to_builtins(report))
         has_levels = report.stored_mb is not None or report.charge_wh is not None
-        self._link.report(report, has_levels or attempt.outcome != "completed" or attempt.data_mb != attempt.planned_mb)
-
-    def _hear(self, event: Message) -> None:
-        kind, request, seconds = event.pop("type"), event.pop("request", None), self._sky.epoch.seconds
-        self._log.info(kind, **event)
-        if request is not None:
-            self._learn_of(msgspec.convert(request, Task), kind, seconds(event["time"]))
-        if outcome := self.history.outcomes.get(event.get("task", "")):
-            outcome.state, outcome.reason = event["state"], event.get("reason")
-            if kind == "scheduled":
-                command = Command(
-                    outcome.task, seconds(event["start"]), seconds(event["end"]), event["angle_deg"], self._env.now
-                )
-                self._fleet[event["satellite"]].commands.put(command)
-        elif kind == "round":
-            self.history.rounds.append(event)
-        elif kind == "placement":
-            self.history.placements.append(event)
-        elif kind == "outage":
-            self._learn_of_outage(event["satellite"], seconds(event["start"]), seconds(event["end"]))
-        elif kind == "round_failed":
-            raise InputError(f"the solver failed in round {event['round']}: {event['error']}")
-
-    def _learn_of_outage(self, satellite: str, from_s: float, to_s: float) -> None:
-        """One that a feed announces happens too. The scenario's own come back rounded to the millisecond."""
-        outages = self._outages[satellite]
-        if not any(known_from_s - 0.001 < from_s and to_s < known_to_s + 0.001 for known_from_s, known_to_s in outages):
-            outages.append((from_s, to_s))
-
-    def _learn_of(self, task: Task, kind: str, known_s: float) -> None:
-        """Tasks can also come from outside feeds, and be changed by them."""
-        outcome = self.history.outcomes.get(task.id)
-        if outcome is not None and kind == "updated":
-            outcome.task, outcome.source = replace(task, release=task.release or outcome.task.release), "feed"
-        elif outcome is None or outcome.task != task:
-            release_s = max(known_s, self._sky.epoch.seconds(task.release) if task.release else 0.0)
-            released = replace(task, release=self._sky.epoch.moment(release_s))
-            self.history.outcomes[task.id] = TaskOutcome(released, release_s, "accepted", source="feed")
+        is_as_planned = attempt.outcome == "completed" and attempt.data_mb == attempt.image.data_mb
+        self._link.report(report, is_news=has_levels or not is_as_planned or attempt.usable.share < 1)

@@ -4,8 +4,11 @@ import simpy
 
 from eossim.flight.ledgers import Battery, Recorder
 from eossim.flight.weather import Weather
+from eossim.results.attempts import Attempt
+from eossim.results.history import History
 from eossim.scenario import Disturbances, Scenario
-from eossim.simulation.spacecraft import Command, Spacecraft
+from eossim.simulation.spacecraft import Spacecraft
+from scheduler.model.images import Image
 from scheduler.model.spec import Station
 from scheduler.orbits.sky import Sky
 from tests.builders import satellite, spec, task
@@ -15,15 +18,16 @@ STATION = Station(name="north", lat=78, lon=15, data_rate_mb_s=1.0)
 
 def fly(mission, *starts_s, roll_deg=0.0, sent_s=0.0, outages=()):
     """What a satellite reports when it is told to take images whatever the rules."""
-    env, sky, reports = simpy.Environment(), Sky(mission), []
-    weather = Weather(Scenario(name="x", mission=mission))
-    spacecraft = Spacecraft(
-        env, sky, 0, weather, outages, lambda attempt, report: reports.append((env.now, report.reason))
-    )
+    env = simpy.Environment()
+    history = History(Scenario(name="x", mission=mission), Sky(mission))
+    reports = []
+    spacecraft = Spacecraft(env, history, 0, lambda attempt, report: reports.append((env.now, report.reason)))
+    spacecraft.outages += outages
+    data_mb = 5 * mission.satellites[0].data_rate_mb_s
     for index, start_s in enumerate(starts_s):
-        spacecraft.commands.put(
-            Command(task(str(index), start_s, roll_deg=roll_deg * (-1) ** index), start_s, start_s + 5, 0, sent_s)
-        )
+        wanted = task(str(index), start_s, roll_deg=roll_deg * (-1) ** index)
+        image = Image(sat=0, start=start_s, end=start_s + 5, slew_s=0, data_mb=data_mb, angle_deg=0)
+        spacecraft.commanded.put(Attempt(task=wanted, image=image, sent_s=sent_s))
     env.run()
     return reports
 
@@ -63,11 +67,13 @@ def test_memory_drains_in_contacts_with_the_highest_priority_first():
     sky = Sky(spec(satellite(memory_mb=5000.0), stations=(STATION,)))
     first, second = sky.contacts(0, 0, 86400)[:2]
     memory, length_s = Recorder(sky, 0), first["end"] - first["start"]
-    for start_s, size_mb, name, priority in ((10, length_s, "low", 1), (20, 40, None, 9), (30, 100, "high", 5)):
-        memory.store(start_s, start_s + 5, size_mb, name, priority)
+    for start_s, size_mb, priority in ((10, length_s, 1), (20, 40, None), (30, 100, 5)):
+        memory.store(start_s, start_s + 5, size_mb, priority)
     assert memory.shortage(40, 5000 - length_s - 139) == "memory_mb"
     memory.run(86400)
-    assert memory.delivered_s == pytest.approx({"high": first["start"] + 100, "low": second["start"] + 100})
+    assert memory.delivered_s == pytest.approx(
+        {30: first["start"] + 100, 10: second["start"] + 100, 20: second["start"] + 140}
+    )
     assert memory.stored_mb == pytest.approx(0)
 
 
