@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
+from eossim.clouds import Clouds
 from scheduler.model.settings import Share
 from scheduler.model.spec import MissionSpec, Name, Spec, Task
 
@@ -34,6 +35,7 @@ class Scenario(Spec, frozen=True, kw_only=True):
     tasks: tuple[Task, ...] = ()  # ids are unique
     history: tuple[Task, ...] = ()  # past requests in order of release, all before the start; never planned
     disturbances: Disturbances = Disturbances()
+    clouds: Clouds | None = None  # the true sky and its forecasts
     settings: dict[str, Any] = {}  # noqa: RUF012 - the scenario's tables as plain data, with overrides and defaults
     warnings: tuple[str, ...] = ()
     readings: tuple[str, ...] = ()  # a line for each file, on how it was read

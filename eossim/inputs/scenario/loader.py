@@ -14,6 +14,7 @@ from eossim.inputs.formats.text import fold, label
 from eossim.inputs.keys import checked, plain, with_usual_keys
 from eossim.inputs.readers.stations import read_ground
 from eossim.inputs.readers.windows import with_windows
+from eossim.inputs.scenario.clouds import read_clouds
 from eossim.inputs.scenario.context import Context
 from eossim.inputs.scenario.disturbances import read_disturbances
 from eossim.inputs.scenario.fleet import read_fleet
@@ -27,7 +28,7 @@ from scheduler.model.spec import MissionSpec, Name, Satellite, Spec, Task, norma
 from scheduler.model.validation import convert, shown
 
 _ARRAYS = ("fleet", "tasks", "windows", "stations", "history")
-_TABLES = ("scenario", "replanning", "ground", "disturbances")
+_TABLES = ("scenario", "replanning", "ground", "disturbances", "clouds")
 _OWN_SOLVER = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
 
@@ -77,6 +78,8 @@ def load_scenario(
             disturbances = read_disturbances(tables["disturbances"], satellites, context)
         with faults.caught():
             history = gather_history(tables["history"], context)
+        with faults.caught():
+            clouds = read_clouds(tables["clouds"], context)
         if with_tasks:
             tasks = gather_tasks(tables["tasks"], satellites, context)
     if with_tasks and tables["windows"]:
@@ -92,11 +95,14 @@ def load_scenario(
         "uplink": uplink,
         "replanning": replanning,
     }
+    if clouds:
+        mission["max_cloud_pct"] = clouds.max_cloud_pct
     return Scenario(
         name=header.name or path.stem,
         mission=convert(mission, MissionSpec, context.name),
         tasks=tuple(tasks),
         history=tuple(history),
+        clouds=clouds,
         disturbances=disturbances,
         settings=context.settings,
         warnings=tuple(dict.fromkeys(warnings)),
