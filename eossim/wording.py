@@ -9,6 +9,7 @@ import msgspec
 from eossim.results.summary import Summary
 
 AREA_BOUND_NOTE = "For areas, the bound holds over the rolls and cells that eossim chooses."
+THINNED_NOTE = "The search saw only some of each task's satellites, so the bound counts only what the budgets can hold."
 
 _WIDEST_GAP = 0.2  # beyond this, "within" would flatter a plan
 _UNITS = ((1, 0.001, "ms"), (120, 1, "s"), (7200, 60, "min"))  # used below so many seconds, its length, its name
@@ -36,7 +37,8 @@ def headline(summary: Summary | Mapping[str, Any]) -> str:
         reached = summary.reached[:16].replace("T", " ")
         return f"Value {number(summary.value)} up to {reached} UTC, where the run stopped."
     claim = _claim(summary, summary.upper_bound)
-    return f"{claim} {AREA_BOUND_NOTE}" if summary.has_areas else claim
+    notes = [AREA_BOUND_NOTE] * summary.has_areas + [THINNED_NOTE] * summary.is_thinned
+    return " ".join([claim, *notes])
 
 
 def help_given(summary: Summary) -> str | None:
@@ -60,7 +62,7 @@ def _claim(summary: Summary, bound: float) -> str:
     if summary.hindsight and summary.hindsight.value > 0:
         best = number(summary.hindsight.value)
         found = f"the best plan found with hindsight ({best}; none can pass {number(bound)})"
-        return f"Value {value}: {_percent_down(summary.hindsight.share)} of {found}."
+        return f"Value {value}: {percent_down(summary.hindsight.share)} of {found}."
     return f"Value {value}{_standing(summary.value, bound)}"
 
 
@@ -71,10 +73,14 @@ def _standing(value: float, bound: float) -> str:
     if value == 0:
         return f": nothing is earned, though the bound allows up to {number(bound)}."
     gap = 1 - value / bound
+    if value < bound / 1000:
+        return f", which is under 0.1% of the bound, {number(bound)}."
     if gap > _WIDEST_GAP:
-        return f", at least {_percent_down(value / bound)} of the best possible (at most {number(bound)})."
+        return f", at least {percent_down(value / bound)} of the best possible (at most {number(bound)})."
     return f", within {math.ceil(gap * 1e4) / 100:g}% of the best possible (at most {number(bound)})."
 
 
-def _percent_down(share: float) -> str:
-    return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+def percent_down(share: float) -> str:
+    """A share as a percentage that does not overstate it."""
+    tenths = math.floor(share * 1000 + 1e-9)
+    return "under 0.1%" if share and not tenths else f"{tenths / 10:g}%"

@@ -5,14 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 import typer
 
 import eossim
 from eossim.cli import options
-from eossim.cli.closing import show_summary
 from eossim.cli.options import OutFolder, Overrides, ScenarioName, Seed, scenario_from
 from eossim.cli.terminal import complain, progress_bar, say, show_table
-from eossim.wording import number
 from scheduler.errors import InputError
 
 _MOST_FAULTS = 50
@@ -41,7 +40,8 @@ def run(
         if speed:
             say(f"Feeds can join with: --connect {endpoint}" + (f" --mission {name}" if name != "default" else ""))
 
-    loaded, keys = scenario_from(scenario, seed, overrides), options.keys_from(key, [server_key] if server_key else [])
+    loaded = scenario_from(scenario, seed, overrides)
+    keys = options.keys_from(key, [server_key] if server_key else [])
     with _keeping_results(out), progress_bar() as on_progress:
         result = eossim.run(
             loaded,
@@ -65,7 +65,7 @@ def plan(
         str | None, typer.Option(help="ha, aco-ha, aco-vfsa, tabu, hybrid, exact or module:object.")
     ] = None,
     seconds: Annotated[float | None, typer.Option(help="Search for this long.")] = None,
-    work: Annotated[float | None, typer.Option(help="Search for this many sweeps, repeatably.")] = None,
+    work: Annotated[float | None, typer.Option(help="Search for this many scans of the table, repeatably.")] = None,
     seed: Seed = None,
     overrides: Overrides = None,
 ) -> None:
@@ -97,6 +97,8 @@ def check(
     overrides: Overrides = None,
 ) -> None:
     """Verify that a plan or run, from any source, can be flown. Give the same --seed and --set that made it."""
+    from eossim.wording import number
+
     verdict = eossim.check(scenario_from(scenario, seed, overrides), folder)
     for fault in verdict.faults[:_MOST_FAULTS]:
         say(fault)
@@ -138,7 +140,10 @@ def _keeping_results(out: Path) -> Iterator[None]:
 
 
 def _close(result: "eossim.Result") -> None:
-    show_summary(result.summary)
+    from eossim.cli.closing import show_summary
+    from eossim.results.summary import Summary
+
+    show_summary(msgspec.convert(result.summary, Summary))
     say("")
     say(f"The results are in {result.folder}; open report.html there.")
 

@@ -54,7 +54,7 @@ class _UnusableRow(Exception):
 
 def check_folder(scenario: Scenario, folder: Path) -> Verdict:
     """Fly a folder's images, and name every rule that they break. A run's are also judged by the true sky."""
-    history = History(scenario, Sky(scenario.mission))
+    history = History(scenario)
     tasks = {task.id: task for task in scenario.tasks} | _tasks_from_feeds(folder)
     rows = read_observations(folder / "observations.csv")
     was_flown = (folder / "attempts.csv").is_file()

@@ -1,6 +1,6 @@
 """The problem of a whole mission with every task known, which `eossim plan` and hindsight both solve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,17 +8,10 @@ from eossim.results.attempts import Attempt
 from eossim.results.history import TaskOutcome, in_order
 from scheduler.model.crossings import Areas
 from scheduler.model.images import images_of
-from scheduler.model.opportunity import Ints, Table, by_satellite, where
+from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, where
 from scheduler.model.problem import Problem, chain_slews
-from scheduler.orbits.predictions import Predictions, predict_all
 from scheduler.orbits.sky import Sky
 from scheduler.replanning.problems import ProblemBuilder
-
-
-def predictions_for(sky: Sky, outcomes: Sequence[TaskOutcome]) -> Predictions:
-    """The opportunities that the tasks' releases, lead time and deadlines allow. Serials are places in `outcomes`."""
-    tasks = [outcome.task for outcome in outcomes]
-    return predict_all(sky, tasks, np.array([outcome.release_s for outcome in outcomes]))
 
 
 def whole_problem(sky: Sky, outcomes: Sequence[TaskOutcome], table: Table, areas: Areas) -> Problem:
@@ -39,6 +32,24 @@ def attempts_of(problem: Problem, plan: Ints, outcomes: Sequence[TaskOutcome], h
         chance = float(row["chance"]) if has_chances else None
         attempts += [Attempt(task=task, image=image, data_mb=image.data_mb, chance=chance) for image in images_of(row)]
     return in_order(attempts)
+
+
+def sketched_rows(attempts: Sequence[Attempt], serials: Mapping[str, int]) -> Table:
+    """As much of some images' opportunities as tells them apart, and what they took. `serials` is by task id."""
+    lasts = [attempt for attempt in attempts if attempt.image.pair_s != attempt.image.start]  # a pair has one row
+    images = [attempt.image for attempt in lasts]
+    rows = np.zeros(len(lasts), OPPORTUNITY)
+    rows["serial"] = [serials[attempt.task.id] for attempt in lasts]
+    rows["sat"] = [image.sat for image in images]
+    rows["start"] = [image.start if image.pair_s is None else image.pair_s for image in images]
+    rows["end"] = [image.end for image in images]
+    rows["angle_deg"] = [image.angle_deg for image in images]
+    rows["roll_deg"] = [image.roll_deg or 0.0 for image in images]
+    rows["pitch_deg"] = [image.pitch_deg or 0.0 for image in images]
+    rows["is_pair"] = [image.pair_s is not None for image in images]
+    rows["data_mb"] = (1 + rows["is_pair"]) * [attempt.data_mb for attempt in lasts]
+    rows["priority"] = [attempt.value if attempt.task.is_area else attempt.task.priority for attempt in lasts]
+    return rows
 
 
 def _after_uplink(sky: Sky, outcomes: Sequence[TaskOutcome], table: Table) -> Table:

@@ -111,11 +111,11 @@ def finished(history: History, summary: Summary, folder: Path | None, best: Sequ
     """The result, with its folder and report written if it has one. `best` are hindsight's observations."""
     tables = sheets(history, summary.is_run, best)
     if folder:
-        from eossim.report import write_report
+        from eossim.report import publish
         from eossim.results.folder import write_folder
 
         write_folder(folder, history, summary, tables)
-        write_report(folder)
+        publish(folder)
     observations = [_observation(history, attempt) for attempt in history.observations]
     return Result(summary=summary.as_dict(), observations=observations, folder=folder, _sheets=tables)
 

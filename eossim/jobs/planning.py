@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eossim.evaluation.whole_mission import attempts_of, predictions_for, whole_problem
+from eossim.evaluation.explanations import explain
+from eossim.evaluation.survey import Survey
+from eossim.evaluation.whole_mission import attempts_of, whole_problem
 from eossim.flight.onboard import Aim
 from eossim.flight.usable import judge
 from eossim.inputs.faults import python_warning
@@ -25,7 +27,6 @@ from scheduler.model.problem import Problem, fits_budget
 from scheduler.model.reasons import Reason, task_reasons
 from scheduler.model.schedule import new_schedule
 from scheduler.orbits.predictions import Predictions
-from scheduler.orbits.sky import Sky
 from scheduler.solvers.bound import upper_bound
 from scheduler.solvers.registry import guarded, load_solver, refuse_unsupported, solve
 from scheduler.solvers.search import Effort, Search, Solution, Solver
@@ -57,7 +58,7 @@ def plan(
     if folder:
         prepare(folder)
     common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
-    planner = _Planner(History(scenario, Sky(scenario.mission)), on_progress)
+    planner = _Planner(History(scenario), on_progress)
     summary = planner.plan(solver)
     with event_log(folder) as log:
         log("plan", {key: getattr(summary, key) for key in ("algorithm", "value", "upper_bound", "solve_s", "imaged")})
@@ -87,7 +88,8 @@ class _Planner:
     def plan(self, solver: Solver) -> Summary:
         history = self.history
         self._on_progress("Predicting passes", None)
-        predictions = predictions_for(self._sky, self._outcomes)
+        survey = Survey(history)
+        predictions = survey.predictions
         expected = self._under_forecast(predictions)
         has_forecast = expected is not None
         problem = self._problem(predictions.table if expected is None else expected, predictions)
@@ -97,14 +99,17 @@ class _Planner:
         bound = self._bound(problem, solution)
         _judge(self._outcomes, predictions.table, problem, solution.plan)
         _fly(history, attempts_of(problem, solution.plan, self._outcomes, has_forecast))
+        explain(history, survey, is_run=False)
         summary = summarise(history, "plan", "interrupted" if search.effort.stop.is_set() else "complete")
         summary.solve_s = solve_s
+        summary.is_thinned = survey.is_thinned
         summary.opportunities = len(predictions.table)
         if has_forecast:
             summary.expected_value = problem.worth(solution.plan)
-            summary.expected_bound = checked_bound(bound, summary.expected_value, problem.least_gain)
+            summary.expected_bound = checked_bound(survey.bound(bound), summary.expected_value, problem.least_gain)
             bound = upper_bound(self._problem(predictions.table, predictions))
-        summary.upper_bound = checked_bound(bound, summary.value, problem.least_gain + history.credit.area_allowance())
+        allowance = problem.least_gain + history.credit.area_allowance()
+        summary.upper_bound = checked_bound(survey.bound(bound), summary.value, allowance)
         return summary
 
     def _under_forecast(self, predictions: Predictions) -> Table | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eossim.jobs import common
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, quiet
-from eossim.jobs.concluding import conclude, result_so_far
+from eossim.jobs.concluding import conclude, result_so_far, yardstick_beside
 from eossim.results.folder import event_log, prepare, write_folder
 from eossim.results.history import History
 from eossim.results.metrics import summarise
@@ -59,7 +59,7 @@ def run(
     if folder:
         prepare(folder)
     common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
-    with event_log(folder) as log:
+    with event_log(folder) as log, yardstick_beside(scenario) as prepared:
         simulator = Simulator(scenario, log=log)
         history = simulator.history
         keeper = _Keeper(history, folder)
@@ -77,7 +77,7 @@ def run(
                     keeper.save_if_due()
                 time.sleep(_LAST_CALL_S if speed else 0)
             keeper.save_if_due()
-            return conclude(history, folder, on_progress)
+            return conclude(history, folder, on_progress, prepared)
         except BaseException as error:
             log("stopped", {"error": repr(error)})
             if folder:

@@ -60,7 +60,8 @@ class Progress(NamedTuple):
 class History:
     """The tasks, images, rounds and satellites of one run or plan."""
 
-    def __init__(self, scenario: Scenario, sky: Sky) -> None:
+    def __init__(self, scenario: Scenario, sky: Sky | None = None) -> None:
+        sky = sky or Sky(scenario.mission)
         self.scenario = scenario
         self.sky = sky
         self.weather = Weather(scenario)

@@ -44,6 +44,7 @@ def summarise(history: History, kind: Kind, status: Status) -> Summary:
         partly_imaged=sum(t.is_divisible and t.id in imaged and not history.progress(t).is_whole for t in tasks),
         images=len(observations),
         missed=_tally(_why_missed(outcome) for key, outcome in outcomes.items() if key not in imaged),
+        no_pass_causes=_tally(outcome.explanation.cause for outcome in outcomes.values()),
         by_priority=_by_priority(history, imaged),
         response_s=spread(_responses_s(history, observations)),
         delivery_s=spread(wait_s for wait_s in deliveries_s if wait_s is not None),
@@ -121,7 +122,7 @@ def _by_priority(history: History, imaged: set[str]) -> list[Band]:
 
 
 def _help(history: History, observations: Sequence[Attempt]) -> Help | None:
-    settings = history.sky.spec.replanning
+    settings = history.scenario.mission.replanning
     if settings.algorithm in ALGORITHMS or settings.solver_only:
         return None
     helped = [attempt for attempt in observations if attempt.image.placed_by != "round"]

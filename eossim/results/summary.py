@@ -100,6 +100,7 @@ class Summary(Struct, kw_only=True):
     expected_value: Amount | None = None
     expected_bound: Amount | None = None
     has_areas: bool = False
+    is_thinned: bool = False
     solve_s: Amount
     opportunities: int | None = None
     total_priority: Amount
@@ -108,6 +109,7 @@ class Summary(Struct, kw_only=True):
     partly_imaged: int = 0
     images: int = -1
     missed: dict[str, Count]
+    no_pass_causes: dict[str, Count] = {}
     by_priority: list[Band]
     response_s: Spread | None
     delivery_s: Spread | None

@@ -70,7 +70,7 @@ def _task_sheet(history: History) -> Sheet:
 
 
 def _observation_sheet(history: History, is_run: bool) -> Sheet:
-    settings = history.sky.spec.replanning
+    settings = history.scenario.mission.replanning
     observations = history.observations
     columns = _image_columns(history)
     columns["delivered"] = lambda attempt: _time(history, history.delivered_s(attempt))
