@@ -1,11 +1,17 @@
-"""The scheduler that a simulation starts for itself. It prints its endpoint, then serves until its input ends."""
+"""The scheduler that a simulation starts for itself. It prints its endpoint, then serves until its input ends.
+
+Whatever a user's solver prints goes to standard output too, so that standard error holds only the scheduler's faults.
+"""
 
 import argparse
+import io
 import logging
 import sys
+import traceback
 
 from scheduler.errors import InputError
-from scheduler.service.process import configure_log, serve_until_signalled
+from scheduler.service.endpoints import ANNOUNCEMENT
+from scheduler.service.process import serve_until_signalled
 from scheduler.service.server import Server
 from scheduler.solvers.registry import load_solver
 
@@ -14,14 +20,16 @@ parser.add_argument("--bind", required=True)
 parser.add_argument("--algorithm", default="hybrid")
 parser.add_argument("--solver-path")
 arguments = parser.parse_args()
-configure_log(logging.WARNING)
-announce, sys.stdout = sys.stdout, sys.stderr  # a user's solver may print
+
+assert isinstance(sys.stdout, io.TextIOWrapper)
+sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True)
+faults = sys.stderr
+sys.stderr = sys.stdout
+sys.excepthook = lambda kind, error, trace: traceback.print_exception(error, file=faults)
 try:
-    server = Server(
-        arguments.bind, solvers={arguments.algorithm: load_solver(arguments.algorithm, arguments.solver_path)}
-    )
+    solver = load_solver(arguments.algorithm, arguments.solver_path)
+    server = Server(arguments.bind, solvers={arguments.algorithm: solver}, log_level=logging.WARNING)
 except InputError as error:
-    print(error)
+    print(error, file=faults)
     sys.exit(2)
-print(server.sockets.endpoint, file=announce, flush=True)
-serve_until_signalled(server, follows_stdin=True)
+serve_until_signalled(server, when_ready=lambda: print(f"{ANNOUNCEMENT}{server.sockets.endpoint}"), follows_stdin=True)

@@ -14,6 +14,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from scheduler.errors import InputError
+from scheduler.service.endpoints import check_port
 
 _KEY_BYTES = 32
 
@@ -37,7 +38,7 @@ class Keys:
             raise InputError(
                 "a key needs the other side's public keys: --allow for a server, --server-key for a client"
             )
-        return Keys(public, secret, tuple(_read_key(file)[0] for file in files))
+        return Keys(public=public, secret=secret, peers=tuple(_read_key(file)[0] for file in files))
 
     def callback(self, domain: str, key: bytes) -> bool:
         """Called by the authenticator for each client."""
@@ -46,7 +47,8 @@ class Keys:
 
 def make_keys(folder: Path, name: str) -> tuple[Path, Path]:
     """Write `name.key` to hand out and `name.key_secret` to keep."""
-    public, secret = folder / f"{name}.key", folder / f"{name}.key_secret"
+    public = folder / f"{name}.key"
+    secret = folder / f"{name}.key_secret"
     if public.exists() or secret.exists():
         raise InputError(f"{public} or its secret already exists; choose another name, or remove both")
     folder.mkdir(parents=True, exist_ok=True)
@@ -56,6 +58,7 @@ def make_keys(folder: Path, name: str) -> tuple[Path, Path]:
 
 
 def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach an endpoint."""
     scheme, _, address = endpoint.partition("://")
     if scheme != "tcp":
         return scheme == "ipc"
@@ -67,8 +70,10 @@ def is_local(endpoint: str) -> bool:
 
 
 def refuse_exposure(endpoint: str, keys: Keys | None, insecure: bool) -> None:
+    """Raise InputError for an endpoint that is malformed, or open to other machines unasked."""
     if not endpoint.startswith(("tcp://", "ipc://")):
         raise InputError(f"{endpoint!r} is not an endpoint such as tcp://127.0.0.1:5555")
+    check_port(endpoint)
     if not (is_local(endpoint) or keys or insecure):
         raise InputError(
             f"{endpoint} can be reached from other machines; give --key and --allow (see `eossim keys`),"
@@ -82,12 +87,17 @@ def guard(context: zmq.Context[Any], sockets: Sequence[zmq.Socket[Any]], keys: K
     authenticator.start()
     authenticator.configure_curve_callback(credentials_provider=keys)
     for socket in sockets:
-        socket.curve_secretkey, socket.curve_publickey, socket.curve_server = keys.secret, keys.public, True
+        socket.curve_secretkey = keys.secret
+        socket.curve_publickey = keys.public
+        socket.curve_server = True
     return authenticator
 
 
 def present(socket: zmq.Socket[Any], keys: Keys) -> None:
-    socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = keys.secret, keys.public, keys.peers[0]
+    """Give a client's socket its keys."""
+    socket.curve_secretkey = keys.secret
+    socket.curve_publickey = keys.public
+    socket.curve_serverkey = keys.peers[0]
 
 
 def _is_key(text: bytes) -> bool:

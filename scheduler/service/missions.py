@@ -1,116 +1,95 @@
-"""The missions that a server hosts: their clocks, their solver threads, and their place in the journal."""
+"""The missions that a scheduler hosts: opening them, moving them on, and keeping them in the journal."""
 
 import math
-import sqlite3
-import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple
 
 import msgspec
-import structlog
 from msgspec.structs import replace
 
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits
 from scheduler.model.spec import MissionSpec
+from scheduler.model.tasks import Task
+from scheduler.replanning import fleet_changes
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.records import TaskRecord
-from scheduler.replanning.rounds import Proposal
-from scheduler.replanning.saving import Saver, encode, restore, stored_spec
+from scheduler.replanning.rewinding import rewind
+from scheduler.replanning.saving import restore, stored_spec
+from scheduler.replanning.state import Progress
+from scheduler.service.clocks import JUMP_S, Timekeeper
+from scheduler.service.hosting import LEAP_S, Hosted, Hosting, wall_time_at_start
 from scheduler.service.journal import Journal
-from scheduler.service.wire import ServiceError, pack, topic
+from scheduler.service.log import Log, log_events
+from scheduler.service.restarting import Revision, revised
+from scheduler.service.solving import StartRound
+from scheduler.service.wire import ServiceError, pack
 from scheduler.solvers.registry import find_solver, refuse_unsupported
 from scheduler.solvers.search import Solver
 
-T = TypeVar("T")
-log = structlog.get_logger()
-
-_JUST_NOW_S = 60.0
-_LOGGED_EVENTS = frozenset({"round", "round_failed", "completed", "image_failed", "outage", "elements", "ended"})
+DEFAULT = "default"
+_MOST_UNWRITTEN = 5000  # records, where the journal is never read back
 
 
-def in_background(work: Callable[[], T], when_done: Callable[[], None]) -> "Future[T]":
-    """Unlike an executor's threads, this one does not hold the process up as it exits."""
-    future: Future[T] = Future()
+class Preset(NamedTuple):
+    """What a scenario gives the mission `default`."""
 
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:  # a user's solver may even call sys.exit
-            future.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
-        when_done()
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+    spec: MissionSpec
+    history: Sequence[Task] = ()  # learnt only when the mission is first opened
 
 
-def wall_time_at_start(spec: MissionSpec) -> float:
-    """A mission that starts "now" keeps to UTC, however long it took to open. Any other starts as it opens."""
-    return spec.start.timestamp() if 0 <= time.time() - spec.start.timestamp() < _JUST_NOW_S else time.time()
+class Committed(NamedTuple):
+    """One mission's events that have just been stored, packed."""
 
-
-class Hosting(msgspec.Struct, frozen=True):
-    opened_at: float | None  # the wall clock at the mission's start, or None if a simulator drives its clock
-    token: str | None = None
-
-    def real_time_s(self) -> float:
-        return 0.0 if self.opened_at is None else round(time.time() - self.opened_at, 3)
-
-
-class Hosted:
-    def __init__(self, mission: Mission, hosting: Hosting) -> None:
-        self.mission, self.hosting, self.saver = mission, hosting, Saver(mission)
-        self.solving: Future[Proposal] | None = None
-        self.is_saved = False
-        self.saved_s = mission.now_s
-
-    @property
-    def is_driven(self) -> bool:
-        return self.hosting.opened_at is None
-
-    def stop_solving(self) -> None:
-        if self.mission.round:
-            self.mission.round.stop.set()
+    mission: str
+    events: list[bytes]
 
 
 class Missions:
-    """`wake` is called from other threads when a round is ready to be taken up by `tick`."""
+    """Memory runs ahead of the journal between commits, and `load` brings it back."""
 
-    def __init__(self, journal: Journal, solvers: Mapping[str, Solver], wake: Callable[[], None]) -> None:
-        self.journal, self._solvers, self._wake = journal, solvers, wake
+    def __init__(
+        self,
+        journal: Journal,
+        solvers: Mapping[str, Solver],
+        start_round: StartRound,
+        timekeeper: Timekeeper,
+        log: Log,
+        preset: Preset | None = None,
+    ) -> None:
+        self.journal = journal
+        self.timekeeper = timekeeper
         self.hosted: dict[str, Hosted] = {}
-        self._deleted: list[str] = []
+        self.revision: Revision | None = None  # what the preset is yet to change in the stored mission
+        self.must_write_records = False  # at the next commit, even where they could wait
+        self._solvers = solvers
+        self._start_round = start_round
+        self._log = log
+        self._preset = preset  # until it has taken effect and been stored
+        self._opened: set[str] = set()  # since the last commit; what the journal has of them is another mission's
 
-    def load(self, default: MissionSpec | None = None) -> None:
-        """Read every mission back from the journal. The mission `default` takes its settings from the given spec."""
+    def load(self) -> None:
+        """Read every mission back from the journal."""
         for hosted in self.hosted.values():
             hosted.stop_solving()
-        self.hosted, self._deleted = {}, []
+        self.hosted = {}
+        self._opened = set()
         for name in self.journal.missions():
-            parts = self.journal.parts(name)
-            spec, hosting = stored_spec(parts), msgspec.msgpack.decode(parts["hosting"], type=Hosting)
-            if default is not None and name == "default":
-                spec = _reconciled(spec, hosting, default)
-            try:
-                solver = find_solver(spec.replanning.algorithm, self._solvers)
-            except InputError as error:
-                raise InputError(f"stored mission {name!r}: {error}; name its solver with --solver") from None
-            records, archive = self.journal.open_records(name), partial(self.journal.records, name)
-            self.hosted[name] = Hosted(restore(spec, parts, records, solver, archive, hosting.real_time_s()), hosting)
-            log.info("mission_restored", mission=name, open_tasks=len(records))
-        if default is not None and "default" not in self.hosted:
-            self.open("default", default, Hosting(wall_time_at_start(default)))
+            self.hosted[name] = self._restored(name)
+        if self._preset and DEFAULT not in self.hosted:
+            self.open(DEFAULT, self._preset.spec, is_driven=False)
+            if self._preset.history:
+                self.hosted[DEFAULT].mission.note_history(self._preset.history)
 
     def get(self, name: str) -> Hosted:
+        """A mission by name. Raises ServiceError if there is none."""
         if name not in self.hosted:
             hint = did_you_mean(name, self.hosted) or "; open it first, or start the scheduler with a scenario"
             raise ServiceError("unknown_mission", f"no mission is named {name!r}{hint}")
         return self.hosted[name]
 
-    def open(self, name: str, spec: MissionSpec, hosting: Hosting) -> None:
+    def open(self, name: str, spec: MissionSpec, is_driven: bool, token: str | None = None) -> None:
         """Open a mission, in place of any other of that name."""
         if name not in self.hosted and len(self.hosted) >= limits.MISSIONS:
             raise ServiceError("too_large", f"the scheduler already has {limits.MISSIONS} missions; delete one")
@@ -118,100 +97,158 @@ class Missions:
         refuse_unsupported(spec)
 
         def archive(ids: Sequence[str]) -> dict[str, TaskRecord]:
-            return {} if name in self._deleted else self.journal.records(name, ids)
+            return {} if name in self._opened else self.journal.records(name, ids)
 
-        mission = Mission(spec, solver, archive)
-        self.delete(name)
-        self.hosted[name] = Hosted(mission, hosting)
+        opened_at = None if is_driven else wall_time_at_start(spec, self.timekeeper.clocks.wall_s())
+        hosted = Hosted(Mission(spec, solver, archive), Hosting(opened_at=opened_at, token=token))
+        if name in self.hosted:
+            self.hosted[name].stop_solving()
+        self.hosted[name] = hosted
+        self._opened.add(name)
 
     def delete(self, name: str) -> None:
+        """Remove a mission, at once and for good."""
+        self.journal.drop_mission(name)
         if hosted := self.hosted.pop(name, None):
             hosted.stop_solving()
-            self._deleted.append(name)
+        self._opened.discard(name)
+        if name == DEFAULT:
+            self._preset = None
+            self.revision = None
 
     def tick(self) -> None:
-        """Take up finished rounds, and move the real clocks on."""
-        for hosted in self.hosted.values():
-            mission = hosted.mission
-            mission.advance(hosted.hosting.real_time_s())
-            if hosted.solving and hosted.solving.done():
-                solved, hosted.solving = hosted.solving, None
-                error = solved.exception()
-                mission.finish_round(error if isinstance(error, Exception) else solved.result())
-            if not hosted.is_driven:
-                self.start_round_if_due(hosted)
+        """Move the real clocks on, take up finished rounds, and begin those that are due in real time."""
+        wall_s = self.timekeeper.now()
+        for name, hosted in self.hosted.items():
+            if hosted.is_driven:
+                hosted.mission.advance(0.0)
+                hosted.take_up_round()
+            elif wall_s is not None and self._can_follow(name, hosted.hosting.time_s(wall_s)):
+                self._follow(name, hosted.hosting.time_s(wall_s))
+
+    def accept_clock(self) -> list[str]:
+        """Take the wall clock to be right. Returns the missions that had to be put back."""
+        times_s = {
+            name: hosted.hosting.time_s(self.timekeeper.clocks.wall_s()) for name, hosted in self._in_real_time()
+        }
+        for name, time_s in times_s.items():
+            if time_s < -JUMP_S:
+                raise InputError(f"the wall clock is before the start of the mission {name!r}; put the clock right")
+        self.timekeeper.believe()
+        ahead = [name for name, time_s in times_s.items() if time_s < self.hosted[name].mission.now_s - JUMP_S]
+        for name in ahead:
+            self._rewind(name, max(times_s[name], 0.0))
+        return ahead
 
     def start_round_if_due(self, hosted: Hosted) -> None:
+        """Begin a mission's round, if one is due."""
         if hosted.mission.is_round_due:
-            hosted.solving = in_background(hosted.mission.begin_round().run, self._wake)
+            hosted.solving = self._start_round(hosted.mission.begin_round())
 
     def seconds_to_wake(self) -> float:
-        waits_s = (
-            (hosted.mission.next_freeze_s if hosted.solving else hosted.mission.wake_s) - hosted.hosting.real_time_s()
-            for hosted in self.hosted.values()
-            if not hosted.is_driven
-        )
-        return min(waits_s, default=math.inf)
+        """How soon `tick` has something to do."""
+        wall_s = self.timekeeper.now()
+        wait_s = math.inf
+        for _, hosted in self._in_real_time():
+            if wall_s is not None and not hosted.ahead_s:
+                wake_s = hosted.mission.next_freeze_s if hosted.solving else hosted.mission.wake_s
+                wait_s = min(wait_s, wake_s - hosted.hosting.time_s(wall_s))
+        return wait_s
 
-    def commit(self) -> list[tuple[bytes, bytes]]:
-        """Write what has changed, and return the events to publish.
-
-        If that raises sqlite3.Error, memory is ahead of the journal until `load` is called.
-        """
-        changed = {name: hosted for name, hosted in self.hosted.items() if _has_changed(hosted)}
-        if not changed and not self._deleted:
-            return []
-        published = []
-        with self.journal.transaction():
-            for name in self._deleted:
-                self.journal.delete(name)
-            for name, hosted in changed.items():
-                mission = hosted.mission
-                parts = hosted.saver.changed_parts() if self.journal.is_durable else {}
-                if parts and not hosted.is_saved:
-                    parts["hosting"] = encode(hosted.hosting)
-                events = [(event["seq"], pack(event)) for event in mission.events]
-                self.journal.write(name, parts, mission.tasks.changed.values(), events)
-                published += [(topic(name), body) for _, body in events]
-        self._deleted = []
-        for name, hosted in changed.items():
-            mission, hosted.is_saved, hosted.saved_s = hosted.mission, True, hosted.mission.now_s
-            for event in mission.events:
-                if event["type"] in _LOGGED_EVENTS:
-                    log.info(event["type"], mission=name, **{key: event[key] for key in event if key != "type"})
-            mission.events, mission.tasks.changed, mission.changed_sats = [], {}, set()
-        return published
-
-    def can_write(self) -> bool:
-        """Whether there is room again, tried with more than a usual commit needs."""
-        try:
+    def commit(self) -> list[Committed]:
+        """Write what has changed. If that raises sqlite3.Error, memory is ahead of the journal until `load`."""
+        changed = {name: hosted for name, hosted in self.hosted.items() if hosted.has_changed}
+        committed = []
+        if changed:
             with self.journal.transaction():
-                self.journal.write("", {"probe": bytes(2**18)}, (), ())
-                self.journal.delete("")
-        except sqlite3.Error:
-            return False
-        return True
+                committed = [self._write(name, hosted) for name, hosted in changed.items()]
+        self._opened.clear()
+        self.must_write_records = False
+        if self.revision is None:
+            self._preset = None
+        for name, hosted in changed.items():
+            log_events(self._log, name, hosted.mission.events)
+            hosted.note_saved()
+        return committed
+
+    def _in_real_time(self) -> list[tuple[str, Hosted]]:
+        return [(name, hosted) for name, hosted in self.hosted.items() if not hosted.is_driven]
+
+    def _can_follow(self, name: str, time_s: float) -> bool:
+        """A mission waits for a clock that has gone back, unless that only undoes a leap."""
+        hosted = self.hosted[name]
+        if time_s < hosted.mission.now_s - JUMP_S and hosted.leap_over(time_s):
+            self._rewind(name, time_s)
+        ahead_s = hosted.mission.now_s - time_s
+        hosted.ahead_s = ahead_s if ahead_s > JUMP_S else 0.0
+        return not hosted.ahead_s
+
+    def _follow(self, name: str, time_s: float) -> None:
+        hosted = self.hosted[name]
+        self._note_any_leap(name, hosted, hosted.mission.now_s, time_s)
+        hosted.mission.advance(time_s, is_real_time=True)
+        if name == DEFAULT and self.revision:
+            fleet_changes.change_fleet(hosted.mission, self.revision.spec)
+            self.revision = None
+        hosted.take_up_round()
+        self.start_round_if_due(hosted)
+
+    def _note_any_leap(self, name: str, hosted: Hosted, from_s: float, to_s: float) -> None:
+        if to_s - from_s > LEAP_S:
+            hosted.note_leap(from_s, to_s)
+            self._log.warning("time_skipped", mission=name, seconds=round(to_s - from_s, 3))
+
+    def _rewind(self, name: str, to_s: float) -> None:
+        hosted = self.hosted[name]
+        hosted.stop_solving()
+        leap = hosted.leap_over(to_s)
+        closed = self.journal.closed_after(name, to_s)
+        rewind(hosted.mission, to_s, [record.id for record in closed], leap.ledgers if leap else None)
+        hosted.hosting = replace(hosted.hosting, leap=None)
+        hosted.pruned_s = to_s
+        hosted.ahead_s = 0.0
+
+    def _write(self, name: str, hosted: Hosted) -> Committed:
+        mission = hosted.mission
+        journal = self.journal
+        if name in self._opened:
+            journal.delete(name)
+        if journal.is_durable:
+            journal.write_parts(name, hosted.changed_parts())
+        records = mission.tasks.changed
+        if journal.is_durable or self.must_write_records or len(records) > _MOST_UNWRITTEN or not hosted.is_driven:
+            journal.write_records(name, records.values(), mission.now_s)
+            mission.tasks.changed = {}
+        bodies = [pack(event) for event in mission.events]
+        journal.write_events(name, enumerate(bodies, mission.progress.events - len(bodies) + 1))
+        return Committed(mission=name, events=bodies)
+
+    def _restored(self, name: str) -> Hosted:
+        parts = self.journal.parts(name)
+        spec = stored_spec(parts)
+        hosting = msgspec.msgpack.decode(parts["hosting"], type=Hosting)
+        if self._preset and name == DEFAULT:
+            self.revision = _revision(spec, hosting, self._preset.spec)
+            spec = replace(spec, replanning=self._preset.spec.replanning)
+        try:
+            solver = find_solver(spec.replanning.algorithm, self._solvers)
+        except InputError as error:
+            raise InputError(f"stored mission {name!r}: {error}; name its solver with --solver") from None
+        records = self.journal.open_records(name)
+        wall_s = self.timekeeper.now()
+        now_s = 0.0 if wall_s is None else hosting.time_s(wall_s)
+        hosted = Hosted(restore(spec, parts, records, solver, partial(self.journal.records, name), now_s), hosting)
+        self._note_any_leap(name, hosted, msgspec.msgpack.decode(parts["progress"], type=Progress).now_s, now_s)
+        self._log.info("mission_restored", mission=name, open_tasks=len(records))
+        return hosted
 
 
-def _has_changed(hosted: Hosted) -> bool:
-    mission = hosted.mission
-    has_moved = hosted.is_driven and hosted.saved_s != mission.now_s  # a real clock needs no saving
-    return bool(mission.events or mission.tasks.changed or mission.changed_sats or has_moved or not hosted.is_saved)
-
-
-def _reconciled(stored: MissionSpec, hosting: Hosting, given: MissionSpec) -> MissionSpec:
-    """Budgets, frozen images and times belong to the stored fleet, so only the replanning settings can change."""
-
-    def fixed_part(spec: MissionSpec) -> object:
-        buses = [replace(satellite, elements=stored.satellites[0].elements) for satellite in spec.satellites]
-        return buses, spec.stations, spec.uplink, spec.hours
-
+def _revision(stored: MissionSpec, hosting: Hosting, given: MissionSpec) -> Revision:
     advice = "start with no scenario to carry it on, or use a new folder"
     if hosting.opened_at is None:
         raise InputError(f"the state folder holds a simulation's mission 'default', whose clock is driven; {advice}")
-    if fixed_part(stored) != fixed_part(given):
-        raise InputError(
-            f"the state folder holds a mission with other satellites, stations or hours than this scenario; {advice}"
-        )
     refuse_unsupported(given)
-    return replace(stored, replanning=given.replanning)
+    try:
+        return revised(stored, given)
+    except InputError as error:
+        raise InputError(f"the state folder holds {error}; {advice}") from None

@@ -1,23 +1,20 @@
 """What each request does to a mission, and the fields of its reply."""
 
-from collections.abc import Callable, Sequence
+import math
+import sqlite3
 from datetime import datetime
-from typing import Any
 
 import msgspec
 
 from scheduler.errors import InputError
 from scheduler.model import limits
-from scheduler.model.spec import Task
-from scheduler.model.times import HOUR_S
-from scheduler.model.validation import convert
-from scheduler.orbits.tle import parse_tle
-from scheduler.replanning import views
+from scheduler.model.times import DAY_S, HOUR_S
+from scheduler.replanning import fleet_changes, views
 from scheduler.replanning.mission import Mission
-from scheduler.replanning.reports import Report
-from scheduler.service import requests
-from scheduler.service.missions import Hosted, Hosting, Missions, wall_time_at_start
-from scheduler.service.wire import Message, ServiceError, unpack_trusted
+from scheduler.service import fleet_operations, requests, retention, task_operations
+from scheduler.service.hosting import Hosted
+from scheduler.service.missions import Missions
+from scheduler.service.wire import Message, ServiceError
 
 MOST_EVENTS = 2000  # in one reply
 
@@ -26,63 +23,155 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
     """Raises InputError before anything but the clock has changed."""
     match request:
         case requests.Open():
-            return _open(missions, request)
-        case requests.Delete():
-            missions.delete(request.mission)
+            _open(missions, request)
             return {}
+        case requests.AcceptClock():
+            return {"rewound": missions.accept_clock()}
     hosted = missions.get(request.mission)
-    mission = hosted.mission
     if isinstance(request, requests.Timed) and request.time is not None:
         _drive(hosted, request.time, request.token)
     match request:
-        case requests.Submit():
-            return _submit(mission, request.tasks)
-        case requests.Update():
-            return _update(mission, request.tasks)
-        case requests.Cancel():
-            return _outcomes("cancelled", request.tasks, [mission.cancel(task_id) for task_id in request.tasks])
-        case requests.Status():
-            return {"tasks": views.status(mission, request.tasks, may_predict=is_warm)}
-        case requests.ShowPlan():
-            images, has_more = views.plan(mission, request.satellite)
-            return {"time": mission.sky.epoch.iso(mission.now_s), "images": images, "more": has_more}
-        case requests.Opportunities():
-            return {"opportunities": views.opportunities(mission, request.task, request.hours)}
-        case requests.NewElements():
-            sets = {one.satellite: one.elements or parse_tle(*one.tle or ("", "")) for one in request.sets}
-            mission.set_elements(sets)
-            return {"warnings": views.orbit_doubts(mission, sets)}
-        case requests.Outage():
-            seconds = mission.sky.epoch.seconds
-            mission.add_outage(
-                request.satellite, seconds(request.start) if request.start else 0.0, seconds(request.end)
-            )
-        case requests.Telemetry():
-            refusals = _each(request.reports, Report, lambda reports: [mission.report(report) for report in reports])
-            return _outcomes("accepted", [_id_in(item, "task") for item in request.reports], refusals)
+        case requests.Batch():
+            return _perform_steps(hosted, requests.steps_of(request))
         case requests.Clock() if hosted.is_driven:
             missions.start_round_if_due(hosted)
+        case requests.ListTasks():
+            missions.must_write_records = True
+        case requests.Question():
+            return _answer(hosted.mission, request, is_warm)
+        case _:
+            return _command(hosted.mission, request)
     return {}
 
 
-def after_commit(missions: Missions, request: requests.Request) -> Message:
+def make_room(missions: Missions, request: requests.Deletion) -> Message:
+    """Delete a mission, or the old part of one."""
+    journal = missions.journal
+    try:
+        if isinstance(request, requests.Prune):
+            hosted = missions.get(request.mission)
+            until_s = hosted.mission.now_s - request.keep_days * DAY_S
+            pruned = retention.prune(journal, request.mission, hosted, until_s)
+            return {"tasks_dropped": pruned.tasks, "events_dropped": pruned.events}
+        missions.delete(request.mission)
+        if journal.is_durable:
+            journal.drop_leftovers()
+            journal.shrink()
+        else:
+            with journal.transaction():
+                journal.delete(request.mission)
+    except sqlite3.Error as error:
+        advice = "move it to another disk with `eossim backup`"
+        raise ServiceError("storage", f"the journal cannot be written even to delete ({error}); {advice}") from None
+    return {}
+
+
+def after_commit(missions: Missions, request: requests.Request, is_warm: bool) -> Message:
     """The part of a reply that tells how things stand once the request has taken effect."""
+    if isinstance(request, requests.ListTasks):
+        return task_operations.page(missions.journal, missions.get(request.mission).mission, request, is_warm)
     if not isinstance(request, requests.Timed | requests.Events) or request.after is None:
         return {}
     mission = missions.get(request.mission).mission
-    bodies = missions.journal.events(request.mission, request.after, MOST_EVENTS, limits.MESSAGE_BYTES // 2)
-    events = [unpack_trusted(body) for body in bodies]
-    wake_s = mission.now_s if mission.round else mission.latest_wake_s
+    wake_s = _wake_s(mission)
     return {
-        "events": events,
+        "events": _events(missions, request.mission, request.after),
         "last_event": mission.progress.events,
         "wake": None if mission.progress.has_ended else mission.sky.epoch.iso(wake_s),
     }
 
 
+def first_event(missions: Missions, name: str) -> int:
+    """The number of a mission's oldest event that is kept, or else of its next."""
+    mission = missions.hosted[name].mission
+    numbers = missions.journal.event_numbers(name)
+    return numbers.start if numbers else mission.progress.events - len(mission.events) + 1
+
+
+def _answer(mission: Mission, request: requests.Question, is_warm: bool) -> Message:
+    match request:
+        case requests.Status():
+            return {"tasks": views.status(mission, request.tasks, may_predict=is_warm)}
+        case requests.ShowRequests():
+            return task_operations.accepted_requests(mission, request.tasks)
+        case requests.ShowPlan():
+            images, has_more = views.plan(mission, request.satellite)
+            return {"time": mission.sky.epoch.iso(mission.now_s), "images": images, "more": has_more}
+        case requests.ShowSpec():
+            return fleet_operations.describe(mission)
+        case requests.Opportunities():
+            return {"opportunities": views.opportunities(mission, request.task, request.hours)}
+    return {}
+
+
+def _command(mission: Mission, request: requests.Request) -> Message:
+    def seconds(moment: datetime | None, default_s: float) -> float:
+        return default_s if moment is None else mission.sky.epoch.seconds(moment)
+
+    match request:
+        case requests.Submit():
+            return task_operations.submit(mission, request.tasks)
+        case requests.Telemetry():
+            return task_operations.take_reports(mission, request.reports)
+        case requests.Update():
+            return task_operations.update(mission, request.tasks, request.whole)
+        case requests.Cancel():
+            return task_operations.cancel(mission, request.tasks)
+        case requests.NewElements():
+            return fleet_operations.take_elements(mission, request)
+        case requests.Fleet():
+            return fleet_operations.change(mission, request)
+        case requests.Outage():
+            mission.add_outage(request.satellite, seconds(request.start, 0.0), seconds(request.end, math.inf))
+        case requests.EndOutage():
+            from_s = seconds(request.start, 0.0)
+            fleet_changes.end_outage(mission, request.satellite, from_s, seconds(request.end, math.inf))
+        case requests.Forecast():
+            request.forecast.check()
+            mission.note_forecast(request.forecast)
+        case requests.History():
+            mission.note_history(request.tasks)
+    return {}
+
+
+def _perform_steps(hosted: Hosted, steps: list[requests.Timed]) -> Message:
+    """A step that is refused ends the batch. If it is the first, the batch is refused."""
+    mission = hosted.mission
+    replies: list[Message] = []
+    for step in steps:
+        assert step.time is not None
+        if replies and mission.sky.epoch.seconds(step.time) >= round(_wake_s(mission), 3):
+            break
+        try:
+            _drive(hosted, step.time, step.token)
+            replies.append(_command(mission, step))
+        except InputError:
+            if not replies:
+                raise
+            break
+        mission.advance(0.0)
+    return {"done": len(replies), "replies": replies}
+
+
+def _wake_s(mission: Mission) -> float:
+    return mission.now_s if mission.round else mission.latest_wake_s
+
+
+def _events(missions: Missions, name: str, after: int) -> list[msgspec.Raw]:
+    """They go into the reply as they are stored, without being unpacked."""
+    if after >= missions.hosted[name].mission.progress.events:
+        return []
+    bodies = missions.journal.events(name, after, MOST_EVENTS, limits.MESSAGE_BYTES // 2)
+    if not bodies:
+        first = first_event(missions, name)
+        raise ServiceError("dropped", f"the events before {first} have been dropped; ask for those after {first - 1}")
+    return [msgspec.Raw(body) for body in bodies]
+
+
 def _drive(hosted: Hosted, to: datetime, token: str | None) -> None:
-    """A clock cannot be put back, so a stranger's time or a mistyped year must not move it."""
-    mission, epoch = hosted.mission, hosted.mission.sky.epoch
+    """A driven clock cannot be put back, so a stranger's time or a mistyped year must not move it."""
+    mission = hosted.mission
+    epoch = mission.sky.epoch
     if not hosted.is_driven:
         raise InputError("time can be given only to a mission whose clock is driven; this one runs in real time")
     if token != hosted.hosting.token:
@@ -90,68 +179,20 @@ def _drive(hosted: Hosted, to: datetime, token: str | None) -> None:
         raise ServiceError("conflict", f"this is not the mission's token: {cause}")
     if to.year > mission.spec.start.year + limits.MISSION_YEARS:
         raise InputError(f"time is more than {limits.MISSION_YEARS} years after the mission's start")
-    if epoch.seconds(to) > mission.now_s + limits.CLOCK_STEP_HOURS * HOUR_S + 1:
+    to_s = epoch.seconds(to)
+    if to_s > mission.now_s + limits.CLOCK_STEP_HOURS * HOUR_S + 1:
         raise InputError(f"time is over {limits.CLOCK_STEP_HOURS} h after the mission's, {epoch.iso(mission.now_s)}")
-    mission.advance(round(epoch.seconds(to), 6))
+    mission.advance(round(to_s, 6))
 
 
-def _open(missions: Missions, request: requests.Open) -> Message:
+def _open(missions: Missions, request: requests.Open) -> None:
+    is_driven = request.clock == "driven"
     if old := missions.hosted.get(request.mission):
-        is_alike = old.mission.spec == request.spec and old.is_driven == (request.clock == "driven")
+        is_alike = old.mission.spec == request.spec and old.is_driven == is_driven
         may_replace = request.replace and old.is_driven
-        if old.hosting.token == request.token and (request.token or (is_alike and not may_replace)):
-            return {}
+        is_repeat = old.hosting.token == request.token and (request.token or (is_alike and not may_replace))
+        if is_repeat:
+            return
         if not may_replace:
             raise ServiceError("conflict", f"a mission named {request.mission!r} is already open")
-    opened_at = None if request.clock == "driven" else wall_time_at_start(request.spec)
-    missions.open(request.mission, request.spec, Hosting(opened_at, request.token))
-    return {}
-
-
-def _submit(mission: Mission, items: Sequence[Any]) -> Message:
-    ids, refusals = [_id_in(item) for item in items], _each(items, Task, mission.submit)
-    for task_id, refusal in zip(ids, refusals, strict=True):
-        if task_id and refusal:
-            mission.reject(task_id, refusal)
-    return _outcomes("accepted", ids, refusals)
-
-
-def _update(mission: Mission, items: Sequence[Any]) -> Message:
-    """Each item has an id and the fields to change."""
-    ids = [_id_in(item) for item in items]
-    refusals: list[str | None] = []
-    for task_id, item in zip(ids, items, strict=True):
-        record = mission.tasks.find([task_id]).get(task_id) if task_id else None
-        if record is None or record.task is None:
-            refusals.append("no task with this id has been accepted" if task_id else "id is missing, or is no id")
-        else:
-            merged = msgspec.to_builtins(record.task) | item
-            refusals += _each([merged], Task, lambda tasks: mission.submit(tasks, updating=True))
-    return _outcomes("accepted", ids, refusals)
-
-
-def _each(items: Sequence[Any], kind: type, act: Callable[[list[Any]], list[str | None]]) -> list[str | None]:
-    """Act on the items that are well formed. Returns, for every item, why it was refused or None."""
-    valid: list[Any] = []
-    faults: list[str | None] = []
-    for item in items:
-        try:
-            valid.append(convert(item, kind))
-            faults.append(None)
-        except InputError as error:
-            faults.append(str(error))
-    refusals = iter(act(valid))
-    return [fault or next(refusals) for fault in faults]
-
-
-def _id_in(item: Any, key: str = "id") -> str | None:
-    found = item.get(key) if isinstance(item, dict) else None
-    return found if isinstance(found, str) and 0 < len(found) <= limits.ID_CHARS else None
-
-
-def _outcomes(done: str, ids: Sequence[str | None], refusals: Sequence[str | None]) -> Message:
-    pairs = list(zip(ids, refusals, strict=True))
-    return {
-        done: [task_id for task_id, refusal in pairs if not refusal],
-        "rejected": [{"id": key, "index": index, "reason": why} for index, (key, why) in enumerate(pairs) if why],
-    }
+    missions.open(request.mission, request.spec, is_driven, request.token)

@@ -1,43 +1,42 @@
 """Runs a server as the whole of a process."""
 
-import logging
 import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
-
-import structlog
 
 from scheduler.service.server import Server
 
 
-def configure_log(level: int = logging.INFO) -> None:
-    """One JSON object a line, on standard error."""
-    structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.processors.format_exc_info,
-            structlog.processors.JSONRenderer(),
-        ],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
-    )
+def serve_until_signalled(server: Server, when_ready: Callable[[], None], follows_stdin: bool = False) -> NoReturn:
+    """`when_ready` is called once a signal would stop it cleanly.
+
+    With `follows_stdin` it also stops when standard input closes, as it does however the parent process ends.
+    """
+    for name in ("SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        is_under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+        if number and not is_under_nohup:
+            signal.signal(number, lambda number, frame: server.stop(signal.Signals(number).name))
+    if follows_stdin:
+        _stop_when_stdin_closes(server)
+    when_ready()
+    server.run()
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+    os._exit(0)  # all is on disk, and a thread that is still compiling or solving must not be waited for
 
 
-def serve_until_signalled(server: Server, follows_stdin: bool = False) -> NoReturn:
-    """With `follows_stdin` it also stops when standard input closes, as it does however the parent process ends."""
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda number, frame: server.stop())
-
-    def stop_with_parent() -> None:
+def _stop_when_stdin_closes(server: Server) -> None:
+    def wait_and_stop() -> None:
         while os.read(sys.stdin.fileno(), 1024):
             pass
-        server.stop()
+        server.stop("its input closed")
 
-    if follows_stdin:
-        threading.Thread(target=stop_with_parent, daemon=True).start()
-    server.run()
-    sys.stderr.flush()
-    os._exit(0)  # all is on disk, and a thread that is still compiling or solving must not be waited for
+    if sys.platform == "win32":
+        import_module("scipy.linalg")  # loading BLAS there deadlocks while another thread reads standard input
+    threading.Thread(target=wait_and_stop, daemon=True).start()

@@ -6,7 +6,7 @@ import pytest
 
 import eossim
 from benchmarks.crashes import survive_crashes
-from scheduler.service.journal import FILE_NAME
+from scheduler.service.folder import FILE_NAME
 from tests.builders import at, command, eventually, free_endpoint, satellite, spec, task
 
 
@@ -75,7 +75,7 @@ def test_a_folder_is_refused_if_it_is_in_use_or_not_ours_to_read(fresh):
     assert "in use by another scheduler" in refusal()
     fresh.process.terminate()
     assert fresh.process.wait(20) == 0
-    assert "other satellites" in refusal(fresh.scenario, "--set", "fleet.max_images=1")
+    assert "other satellites" in refusal(fresh.scenario, "--set", "fleet.name=OTHER")
     journal = sqlite3.connect(fresh.folder / "state" / FILE_NAME)
     journal.execute("PRAGMA user_version = 99")
     journal.close()

@@ -173,7 +173,7 @@ def test_new_element_sets_come_as_tle_lines(service):
         assert client.set_tle("A", *export_tle(moved._model)) == []
         assert client.opportunities("north")[0]["start"] != before[0]["start"]
         mistyped = {"satellite": "A", "elements": elements(mean_motion_rev_day=1.46)}
-        assert "high orbit" in client.request("elements", sets=[mistyped])["warnings"][0]
+        assert "high orbit" in client.request("elements", sets=[mistyped], force=True)["warnings"][0]
         with pytest.raises(eossim.InputError, match="cannot be sent"):
             client.status(["\udcff"])
         client.request("delete")
