@@ -5,6 +5,8 @@ from pathlib import Path
 from eossim.evaluation.sweeps.summary import SweepSummary
 from eossim.report.mission import mission_page
 from eossim.report.page import write_text
+from eossim.results.exports import write_observations_geojson
+from eossim.results.exports.features import strip_outlines
 from eossim.results.files import read_summary
 from eossim.results.reader import read_records
 from eossim.results.summary import Summary, shaped
@@ -32,10 +34,12 @@ def write_report(folder: str | Path) -> Path:
     if summary.get("kind") not in ("run", "plan"):
         raise InputError(f"{path} was not written by eossim; {_ADVICE}")
     records = read_records(folder, shaped(summary, Summary, path))
-    return write_text(folder / "report.html", mission_page(records))
+    return write_text(folder / "report.html", mission_page(records, strip_outlines(records)))
 
 
 def publish(folder: Path) -> Path:
-    """Add to the folder of a run or plan all that is made from its files, and return the report's path."""
+    """Add observations.geojson and report.html to the folder of a run or plan, and return the report's path."""
     records = read_records(folder)
-    return write_text(folder / "report.html", mission_page(records))
+    strips = strip_outlines(records)
+    write_observations_geojson(folder, records, strips)
+    return write_text(folder / "report.html", mission_page(records, strips))

@@ -37,7 +37,7 @@ class Lead(NamedTuple):
 
 def is_live(summary: Summary) -> bool:
     """Whether the folder shows a service's mission at one moment, and not a simulation."""
-    return str(summary.status) == "live"
+    return summary.status == "live"
 
 
 def lead_of(records: Records) -> Lead:

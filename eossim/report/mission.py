@@ -7,30 +7,37 @@ import numpy as np
 from eossim.report import tables
 from eossim.report.chart_data import chart_data
 from eossim.report.lead import is_live, lead_of
-from eossim.report.outcomes import group_labels
+from eossim.report.outcomes import group_labels, outcomes_of
 from eossim.report.page import render_page
 from eossim.report.tracks import track_span_s
+from eossim.results.exports.features import Strips
 from eossim.results.reader import Records
 from eossim.wording import AREA_BOUND_NOTE
 
 _TIMELINE_ROWS = 20
-_SCRIPTS = ("mission.js", "map.js", "timeline.js", "budgets.js", "progress.js", "tasks.js")
+_SCRIPTS = ("mission.js", "views.js", "map.js", "timeline.js", "budgets.js", "progress.js", "tasks.js")
 
 
-def mission_page(records: Records) -> str:
+def mission_page(records: Records, strips: Strips) -> str:
     """The whole page."""
     summary = records.summary
     fleet = records.spec.satellites
+    outcomes = outcomes_of(records)
+    groups = group_labels(summary.is_run, set(outcomes.groups))
+    largest = tables.largest_divisible(records)
+    layout = {"groups": groups, "timeline_rows": _TIMELINE_ROWS, "largest_divisible": largest}
     return render_page(
         "mission.html",
-        data=chart_data(records) | {"timeline_rows": _TIMELINE_ROWS},
+        data=chart_data(records, outcomes, strips) | layout,
         scripts=_SCRIPTS,
         summary=summary,
         spec=records.spec,
         contacts=records.contacts,
         is_live=is_live(summary),
         lead=lead_of(records),
-        groups=group_labels(summary.is_run),
+        groups=groups,
+        has_areas=any(records.tasks.geometry),
+        divisible_count=int(np.count_nonzero(~np.isnan(records.tasks.share))),
         track_span_s=track_span_s(records.spec),
         timeline_pages=_timeline_pages([satellite.name for satellite in fleet]),
         has_battery=any(bus.battery_wh for bus in fleet),
@@ -40,6 +47,7 @@ def mission_page(records: Records) -> str:
         budget_rows=tables.budget_rows(summary),
         priority_bars=tables.priority_bars(summary),
         reason_bars=tables.reason_bars(records),
+        progress_bars=tables.progress_bars(records, largest),
         loss_bars=tables.loss_bars(summary),
         forecast_bars=tables.forecast_bars(summary),
         placer_bars=tables.placer_bars(summary),

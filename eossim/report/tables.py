@@ -1,5 +1,6 @@
 """The rows of the tables in a run's or plan's report, as text. The script makes the table of tasks."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _BUDGET_TITLES = {
     "peak_stored_mb": "Peak memory (MB)",
     "lowest_charge_wh": "Lowest charge (Wh)",
 }
+_MOST_DIVISIBLE = 8  # as many curves as one chart can tell apart
 _PLACERS = {
     "round": ("A round", "chosen by the solver"),
     "urgent": ("Urgent placement", "fitted in as the request arrived"),
@@ -72,6 +74,37 @@ def reason_bars(records: Records) -> list[Bar]:
         remark = explained(key) + (f" (by cause: {', '.join(own)})" if own else "")
         bars.append(Bar(label=spelled(key), remark=remark, cells=[f"{count:,}"], share=count / most, hue=group_of(key)))
     return bars
+
+
+def largest_divisible(records: Records) -> list[int]:
+    """The areas and repeating tasks that have most to earn, the largest first."""
+    tasks = records.tasks
+    divisible = np.flatnonzero(~np.isnan(tasks.share))
+    at_stake = tasks.priority[divisible] * np.nan_to_num(tasks.visits[divisible], nan=1)
+    largest: list[int] = divisible[np.argsort(-at_stake, kind="stable")][:_MOST_DIVISIBLE].tolist()
+    return largest
+
+
+def progress_bars(records: Records, chosen: list[int]) -> list[Bar]:
+    """How far some areas and repeating tasks came."""
+    tasks = records.tasks
+    images = records.images
+    image_counts = np.bincount(images.task[images.is_observation], minlength=len(tasks.id))
+    bars = []
+    for task in chosen:
+        facts = ["area"] if tasks.geometry[task] else []
+        if tasks.visits[task] > 1:
+            facts.append(f"{number(tasks.visits_done[task])} of {tasks.visits[task]:,.0f} visits")
+        share = float(tasks.share[task])
+        cells = [f"{image_counts[task]:,}", number(tasks.value[task]), _percent_done(share)]
+        hue = "imaged" if share == 1 else "partly"
+        bars.append(Bar(label=tasks.id[task], remark=", ".join(facts), cells=cells, share=share, hue=hue))
+    return bars
+
+
+def _percent_done(share: float) -> str:
+    """Rounded down, so that only what is finished reads 100%."""
+    return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
 
 
 def loss_bars(summary: Summary) -> list[Bar]:

@@ -69,7 +69,50 @@ cloud_probability = 0.3
 data_volume_spread = 0.2
 outages = [{{ satellite = "*-1", at_h = 1, hours = 1 }}]
 """
+_ORDERS = """
+[scenario]
+name = "orders"
+start = 2026-04-27T00:00:00Z
+hours = 14
+
+[replanning]
+algorithm = "ha"
+period_s = 7200
+
+[[fleet]]
+constellation = "sun-synchronous"
+satellites = 2
+altitude_km = 690
+ltdn = "10:30"
+pointing = "agile"
+max_off_nadir_deg = 55
+slew_rate_deg_s = 3
+start_step_s = 10
+fov_deg = 8
+max_strip_s = 60
+max_images = 5
+
+[[tasks]]
+file = "orders.csv"
+"""
+CUSTOMER = "=<img src=x>&amp;\"é\""
+ORDERS = [
+    ("id", "lat", "lon", "geometry", "priority", "repeat_h", "stereo_min_deg", "stereo_max_deg", "customer", "order"),
+    ("seam", "", "", "POLYGON ((176 66, -176 66, -176 70, 176 70, 176 66))", 50, "", "", "", CUSTOMER, "007"),
+    (
+        "ring",
+        "",
+        "",
+        "POLYGON ((160 64, 170 64, 170 70, 160 70, 160 64), (163 66, 167 66, 167 68, 163 68, 163 66))",
+        *(40, "", "", "", "B", "008"),
+    ),
+    ("cap", "", "", "POLYGON ((-180 88, 0 88, 180 88, 180 90, 0 90, -180 90, -180 88))", 60, "", "", "", "C", "009"),
+    ("watch", 75, -170, "", 9, 4, "", "", "D", "010"),
+    ("pair", 78, 170, "", 20, "", 15, 35, "E", "011"),
+    (TASK, 72, 185, "", 20, "", "", "", "F", "012"),
+]
 SCENARIOS = {
+    "orders": _ORDERS,
     "run": f'{_FLEET}pointing = "agile"\nstart_step_s = 20\n{_TASKS}{_GROUND}',
     "plan": _FLEET + _TASKS,
     "fleet": _FLEET.replace("satellites = 2", "satellites = 22") + _TASKS,
@@ -95,6 +138,8 @@ def write_inputs(folder: Path) -> None:
         (folder / f"{name}.toml").write_text(text, encoding="utf-8")
     with (folder / "requests.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([("id", "lat", "lon", "priority"), (TASK, 82, 100, 99), ("=1+1", -20, 350, 1)])
+    with (folder / "orders.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(ORDERS)
 
 
 def grid_summary():

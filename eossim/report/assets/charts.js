@@ -2,18 +2,18 @@
 
 const byId = (id) => document.getElementById(id);
 const DATA = JSON.parse(byId("data").textContent);
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const LEGEND = { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" };
+const NUMERALS = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 6 });
+const drawings = [];
+
 const places = (list) => Array.from(list.keys());
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);
-const numerals = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 6 });
-const number = (value) => numerals.format(value);
+const least = (values) => values.reduce((fewest, value) => Math.min(fewest, value), Infinity);
+const number = (value) => NUMERALS.format(value);
 
-// Plotly reads tags and entities in every label, so all of a user's text goes through here.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-// A heading in bold, then those of the lines that are not empty or false.
-function tooltip(heading, lines) {
-  return [`<b>${plain(heading)}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
+// One of the style sheet's colours.
+function colour(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
 // A colour given as #rrggbb, with an opacity from 0 to 1.
@@ -22,16 +22,26 @@ function translucent(code, opacity) {
   return `rgba(${channels.join(",")},${opacity})`;
 }
 
+function element(tag, properties) {
+  return Object.assign(document.createElement(tag), properties);
+}
+
+// Plotly reads tags and entities in every label, so all of a user's text goes through here.
+function plain(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+// A heading in bold, then those of the lines that are not empty or false. Plotly does not wrap them by itself.
+function tooltip(heading, lines) {
+  const wrapped = lines.filter(Boolean).flatMap((text) => text.match(/\S.{0,55}(?=\s|$)|\S{1,56}/gsu) ?? []);
+  return [`<b>${plain(heading)}</b>`, ...wrapped.map(plain)].join("<br>");
+}
+
 function shortened(text, most) {
   const letters = [...text];
   if (letters.length <= most) return text;
   const half = Math.floor(most / 2); // names in a fleet tend to differ at their ends
   return `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
-}
-
-// The unit in which a span of so many seconds reads best, and its length in seconds.
-function timeUnit(seconds) {
-  return seconds < 1 ? ["ms", 0.001] : seconds < 120 ? ["s", 1] : seconds < 7200 ? ["min", 60] : ["h", 3600];
 }
 
 function axis(title, more = {}) {
@@ -49,18 +59,19 @@ function axis(title, more = {}) {
 
 // A row for each name, from the top. Rows are numbered, so that no name is taken for a number or a date.
 function rowAxis(id, names) {
+  const mostLetters = Math.floor(byId(id).clientWidth / 17);
   return axis("", {
     tickvals: places(names),
-    ticktext: names.map((name) => plain(shortened(name, Math.floor(byId(id).clientWidth / 17)))),
+    ticktext: names.map((name) => plain(shortened(name, mostLetters))),
     range: [names.length - 0.5, -0.5],
     fixedrange: true,
     showgrid: false,
   });
 }
 
-const setHeight = (id, height_px) => byId(id).style.setProperty("--height", `${height_px}px`);
-
-const LEGEND = { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" };
+function setHeight(id, height_px) {
+  byId(id).style.setProperty("--height", `${height_px}px`);
+}
 
 function plot(id, traces, layout) {
   const shared = {
@@ -70,7 +81,6 @@ function plot(id, traces, layout) {
     legend: LEGEND,
     hovermode: "closest",
     hoverlabel: { bgcolor: "white", bordercolor: colour("muted"), font: { color: colour("ink") }, align: "left" },
-    modebar: { orientation: "v" },
   };
   // The buttons are listed, since Plotly's own list has one that uploads the chart.
   const config = {
@@ -83,8 +93,6 @@ function plot(id, traces, layout) {
   };
   return Plotly.react(id, traces, { ...shared, ...layout }, config);
 }
-
-const drawings = [];
 
 // Draw when the page opens, if it has this element.
 function whenPresent(id, draw) {

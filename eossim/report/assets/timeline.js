@@ -1,13 +1,23 @@
 // Each satellite's images, contacts and outages, a page of satellites at a time.
 
+// `width` is a share of a row, and `shift` moves a bar off the row's middle.
+const IMAGE_SHIFT = DATA.stations.length ? -0.1 : 0;
 const IMAGE_STYLES = {
-  completed: { name: DATA.groups.imaged, hue: "imaged", width: 0.42 },
-  failed: { name: "Lost to cloud", hue: "lost", width: 0.6 },
-  skipped: { name: "Not taken", hue: "missed", width: 0.6 },
+  completed: { name: DATA.groups.imaged, hue: "imaged", width: 0.42, shift: IMAGE_SHIFT },
+  planned: { name: "Scheduled", hue: "scheduled", width: 0.42, shift: IMAGE_SHIFT },
+  failed: { name: "Lost to cloud", hue: "lost", width: 0.6, shift: IMAGE_SHIFT },
+  skipped: { name: "Not taken", hue: "missed", width: 0.6, shift: IMAGE_SHIFT },
+};
+const OUTAGE_STYLE = { name: "Outage", hue: "unreachable", width: 0.86, shift: 0, opacity: 0.35 };
+const CONTACT_STYLE = {
+  name: DATA.uplink ? "Contact (downlink and uplink)" : "Contact (downlink)",
+  hue: "contact",
+  width: 0.14,
+  shift: 0.28,
 };
 
 // Spans are { row, start_s, end_s, text }. The outline keeps a span of seconds visible across days.
-function spanTrace(name, spans, { hue, width, shift = DATA.stations.length ? -0.1 : 0, opacity = 1 }) {
+function spanTrace(spans, { name, hue, width, shift, opacity = 1 }) {
   return {
     uid: hue,
     name,
@@ -19,26 +29,16 @@ function spanTrace(name, spans, { hue, width, shift = DATA.stations.length ? -0.
     width,
     opacity,
     marker: { color: colour(hue), line: { color: colour(hue), width: 1.2 } },
-    hovertext: spans.map((span) => `${span.text}<br>${clock(span.start_s)} to ${clock(span.end_s).slice(11)}`),
+    hovertext: spans.map((span) => span.text),
     hoverinfo: "text",
   };
 }
 
-function describeImage(image) {
-  const task = images.task[image];
-  return [
-    `<b>${plain(tasks.id[task])}</b>`,
-    `Priority ${number(tasks.priority[task])}, ${Math.abs(images.angle_deg[image]).toFixed(1)}° off nadir`,
-    plain(images.reason[image].replaceAll("_", " ")),
-    images.delivered_s[image] === null ? "" : `Delivered ${clock(images.delivered_s[image])}`,
-  ]
-    .filter(Boolean)
-    .join("<br>");
-}
-
 function describeContact(contact) {
-  const station = DATA.stations[contacts.station[contact]];
-  return `<b>${plain(station.name)}</b><br>${number(Math.round(contacts.sent_mb[contact]))} MB sent`;
+  return tooltip(DATA.stations[contacts.station[contact]].name, [
+    `${number(Math.round(contacts.sent_mb[contact]))} MB sent`,
+    spanText(contacts.start_s[contact], contacts.end_s[contact]),
+  ]);
 }
 
 // Plotly leaves off the parts of a time that are zero.
@@ -47,48 +47,77 @@ function secondsAt(text) {
   return (Date.parse(`${whole.replace(" ", "T")}Z`) - DATA.start_ms) / 1000;
 }
 
-function drawTimeline() {
-  const chart = byId("timeline-chart");
+// The satellites and the span of time that are shown.
+function timelineView() {
   const first = (byId("timeline-page")?.selectedIndex ?? 0) * DATA.timeline_rows;
-  const names = satellites.slice(first, first + DATA.timeline_rows).map((satellite) => satellite.name);
-  const range = chart.layout?.xaxis.range ?? timeAxis().range;
-  const [from_s, to_s] = range.map(secondsAt);
-  const isOnPage = (sat) => sat >= first && sat < first + names.length;
-  const inView = (table) =>
-    places(table.sat).filter((i) => isOnPage(table.sat[i]) && table.end_s[i] >= from_s && table.start_s[i] <= to_s);
-  const spans = (table, rows, describe) =>
-    rows.map((i) => ({ row: table.sat[i] - first, start_s: table.start_s[i], end_s: table.end_s[i], text: describe(i) }));
+  const range = byId("timeline-chart").layout?.xaxis.range ?? timeAxis().range;
+  return {
+    first,
+    range: [...range],
+    from_s: secondsAt(range[0]),
+    to_s: secondsAt(range[1]),
+    hasRow: (sat) => sat >= first && sat < first + DATA.timeline_rows,
+  };
+}
 
-  const [allImages, allContacts] = [inView(images), inView(contacts)];
-  const [someImages, someContacts] = [thinned(allImages, MOST_MARKS), thinned(allContacts, MOST_MARKS / 2)];
-  const shown = someImages.length + someContacts.length;
-  sayShown("timeline-shown", shown, allImages.length + allContacts.length, "marks");
-  const outages = DATA.events.outages
-    .filter(([sat]) => isOnPage(sat))
-    .map(([sat, start_s, end_s]) => ({ row: sat - first, start_s, end_s, text: "<b>Outage</b>" }));
-  const contactName = DATA.uplink ? "Contact (downlink and uplink)" : "Contact (downlink)";
-  const traces = [
-    spanTrace("Outage", outages, { hue: "unreachable", width: 0.86, shift: 0, opacity: 0.35 }),
-    spanTrace(contactName, spans(contacts, someContacts, describeContact), { hue: "contact", width: 0.14, shift: 0.28 }),
-    ...Object.entries(IMAGE_STYLES).map(([outcome, style]) => {
-      const own = someImages.filter((image) => images.outcome[image] === outcome);
-      return spanTrace(style.name, spans(images, own, describeImage), style);
-    }),
-  ];
-  const rules = names.map((_, row) => ({
-    type: "line",
-    layer: "below",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    y0: row + 0.5,
-    y1: row + 0.5,
-    line: { color: colour("rule"), width: 1 },
+// The table is that of images or of contacts.
+function rowsInView(table, view) {
+  const isInSpan = (row) => table.end_s[row] >= view.from_s && table.start_s[row] <= view.to_s;
+  return places(table.sat).filter((row) => view.hasRow(table.sat[row]) && isInSpan(row));
+}
+
+function spansOf(table, rows, describe, view) {
+  return rows.map((row) => ({
+    row: table.sat[row] - view.first,
+    start_s: table.start_s[row],
+    end_s: table.end_s[row],
+    text: describe(row),
   }));
+}
+
+function outageSpans(view) {
+  const shown = DATA.events.outages.filter(([sat]) => view.hasRow(sat));
+  return shown.map(([sat, start_s, end_s]) => ({
+    row: sat - view.first,
+    start_s,
+    end_s,
+    text: tooltip("Outage", [spanText(start_s, end_s)]),
+  }));
+}
+
+function ruleBelow(row) {
+  const style = { color: colour("rule"), width: 1 };
+  return { type: "line", layer: "below", xref: "paper", x0: 0, x1: 1, y0: row + 0.5, y1: row + 0.5, line: style };
+}
+
+function nowLine() {
+  const now = moment(DATA.reached_s);
+  const style = { color: colour("ink"), width: 1, dash: "4px,3px" };
+  return { type: "line", name: "Now", showlegend: true, yref: "paper", x0: now, x1: now, y0: 0, y1: 1, line: style };
+}
+
+function drawTimeline() {
+  const view = timelineView();
+  const names = satellites.filter((_, sat) => view.hasRow(sat)).map((satellite) => satellite.name);
+  const allImages = rowsInView(images, view);
+  const allContacts = rowsInView(contacts, view);
+  const someImages = thinned(allImages, MOST_MARKS);
+  const someContacts = thinned(allContacts, MOST_MARKS / 2);
+  const shown = someImages.length + someContacts.length;
+  byId("timeline-shown").textContent = sampleNote(shown, allImages.length + allContacts.length, "marks");
+  const imageTraces = Object.entries(IMAGE_STYLES).map(([outcome, style]) => {
+    const own = someImages.filter((image) => images.outcome[image] === outcome);
+    return spanTrace(spansOf(images, own, describeImage, view), style);
+  });
+  const traces = [
+    spanTrace(outageSpans(view), OUTAGE_STYLE),
+    spanTrace(spansOf(contacts, someContacts, describeContact, view), CONTACT_STYLE),
+    ...imageTraces,
+  ];
   return plot("timeline-chart", traces, {
-    xaxis: timeAxis({ range: [...range] }),
+    xaxis: timeAxis({ range: view.range }),
     yaxis: rowAxis("timeline-chart", names),
-    shapes: rules,
+    shapes: [...places(names).map(ruleBelow), ...(DATA.is_live ? [nowLine()] : [])],
     barmode: "overlay",
     uirevision: "kept",
   });
@@ -96,6 +125,7 @@ function drawTimeline() {
 
 whenPresent("timeline-chart", () => {
   const rows = Math.min(satellites.length, DATA.timeline_rows);
-  setHeight("timeline-chart", 120 + rows * (rows > 10 ? 26 : 42));
+  const rowHeight_px = rows > 10 ? 26 : 42;
+  setHeight("timeline-chart", 120 + rows * rowHeight_px);
   return followView("timeline-chart", byId("timeline-page"), drawTimeline);
 });
