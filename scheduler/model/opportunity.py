@@ -50,6 +50,7 @@ OPPORTUNITY = np.dtype(
 
 _TIME_BITS = 44  # of a flight key; enough for five centuries of milliseconds
 _SAME_DEG = 1e-4
+_MOST_FLAGS_PER_SERIAL = 64
 
 
 def joined(tables: Sequence[Table], dtype: np.dtype[Any] = OPPORTUNITY) -> Table:
@@ -63,6 +64,20 @@ def joined(tables: Sequence[Table], dtype: np.dtype[Any] = OPPORTUNITY) -> Table
 def where(table: Table, keep: Mask) -> Table:
     """A copy of the rows to keep. It is quicker than indexing by the mask."""
     return table.take(np.flatnonzero(keep))
+
+
+def among(serials: Ints, wanted: Ints) -> Mask:
+    """Which of some serials are wanted. It is several times quicker than np.isin, on few and on many."""
+    if not len(wanted):
+        return np.zeros(len(serials), bool)
+    below = int(wanted.min()) - 1
+    span = int(wanted.max()) - below
+    if span > _MOST_FLAGS_PER_SERIAL * (len(serials) + len(wanted)):
+        ordered = np.sort(wanted)
+        return np.asarray(ordered.take(np.searchsorted(ordered, serials), mode="clip") == serials)
+    is_wanted = np.zeros(span + 2, bool)  # with a place at each end for the serials outside
+    is_wanted[wanted - below] = True
+    return is_wanted.take(serials - below, mode="clip")
 
 
 def flight_keys(sats: NDArray[Any], starts_s: Floats) -> Ints:

@@ -78,6 +78,8 @@ class Replanning(Settings, frozen=True, kw_only=True):
     vfsa: VfsaSettings = VfsaSettings()
     hybrid: HybridSettings = HybridSettings()
     move_charge: Share = 0.02  # of its priority, for moving a planned image
+    placement_gap_s: Annotated[float, Meta(ge=0, le=3600)] = 15.0  # between fast replans, in a dense stream
+    satellites_per_task: Annotated[int, Meta(ge=1, le=limits.SATELLITES)] = 10  # enough choice, in a huge fleet
     solver_only: bool = False
     params: dict[str, Any] = {}
 

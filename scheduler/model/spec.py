@@ -73,6 +73,9 @@ class Bus(Spec, frozen=True, kw_only=True):
             raise ValueError(f"min_off_nadir_deg is {self.min_off_nadir_deg:g}, more than max_off_nadir_deg")
         if self.min_strip_s > self.max_strip_s:
             raise ValueError(f"min_strip_s is {self.min_strip_s:g}, more than max_strip_s, {self.max_strip_s:g}")
+        shortest_strip_s = math.ceil(self.min_strip_s / self.start_step_s - 1e-9) * self.start_step_s
+        if self.fov_deg is not None and max(shortest_strip_s, self.start_step_s) > self.max_strip_s + 1e-9:
+            raise ValueError("no multiple of start_step_s lies from min_strip_s to max_strip_s, so no strip would fit")
         if self.battery_initial_wh is not None:
             if self.battery_wh is None:
                 raise ValueError("battery_initial_wh needs battery_wh")

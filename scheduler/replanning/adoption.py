@@ -1,10 +1,9 @@
 """Takes a round's proposal into a mission that has moved on since the round began."""
 
-import numpy as np
-
-from scheduler.model.opportunity import Table, matching_rows, rows_of, where
+from scheduler.model.opportunity import Table, among, matching_rows, rows_of, where
+from scheduler.model.problem import chain_slews
 from scheduler.model.reasons import Reason, later_reason
-from scheduler.replanning.placement import refit, still_wanted
+from scheduler.replanning.placement import refit, replace_plans, still_wanted
 from scheduler.replanning.rounds import Proposal, Round
 from scheduler.replanning.state import MissionState
 
@@ -16,11 +15,17 @@ def adopt(mission: MissionState, solved: Round, proposal: Proposal) -> None:
     mission.expectations.adopt(solved.expectations)
     _note_reasons(mission, proposal.new_reasons)
     old = mission.plan.table()
-    proposed = still_wanted(mission, proposal.plan)
-    _keep_credit(proposed, old)
-    placed_meanwhile = where(old, ~np.isin(old["serial"], solved.waiting))
-    refit(mission, range(len(mission.ledgers)), proposed, placed_meanwhile)
-    new = mission.plan.table()
+    new = proposal.plan
+    kept_count = _keep_credit(new, old)
+    fleet = range(len(mission.ledgers))
+    if mission.now_s == solved.now_s and mission.progress.events == solved.events:  # nothing has happened meanwhile
+        chain_slews(new, mission.builder.satellites)
+        replace_plans(mission, fleet, new)
+    else:
+        placed_meanwhile = where(old, ~among(old["serial"], solved.waiting))
+        refit(mission, fleet, still_wanted(mission, new), placed_meanwhile)
+        new = mission.plan.table()
+        kept_count = len(rows_of(old, new))
     mission.emit(
         "round",
         round=solved.number,
@@ -29,7 +34,7 @@ def adopt(mission: MissionState, solved: Round, proposal: Proposal) -> None:
         planned=len(new),
         planned_value=float((new["priority"] * new["chance"]).sum()),
         previously_planned=len(old),
-        changed=len(old) - len(rows_of(old, new)),
+        changed=len(old) - kept_count,
         **proposal.figures,
         replan_s=solved.elapsed_s,
     )
@@ -43,7 +48,8 @@ def _note_reasons(mission: MissionState, reasons: list[tuple[int, Reason]]) -> N
             mission.tasks.changed[record.id] = record
 
 
-def _keep_credit(proposed: Table, old: Table) -> None:
-    """An image that a round leaves where it was stays credited to whatever put it there."""
+def _keep_credit(proposed: Table, old: Table) -> int:
+    """An image that a round leaves where it was stays credited to whatever put it there. Returns how many do."""
     places, rows = matching_rows(old, proposed)
     proposed["placed_by"][rows] = old["placed_by"][places]
+    return len(rows)

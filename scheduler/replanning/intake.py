@@ -61,8 +61,7 @@ def reopen(mission: MissionState, record: TaskRecord) -> None:
     record.serial = mission.new_serial()
     record.reason = None
     mission.move(record, "accepted", "reopened")
-    mission.unpredicted.append(record)
-    _count_new_task(mission)
+    _count_new_task(mission, record)
 
 
 def deadline_s(task: Task, sky: Sky) -> float:
@@ -158,8 +157,7 @@ def _accept(mission: MissionState, task: Task, replaced: TaskRecord | None) -> T
     else:
         mission.expectations.note_arrival(record.serial, mission.now_s, task)
     mission.move(record, record.state, "updated" if replaced else "accepted", request=msgspec.to_builtins(task))
-    mission.unpredicted.append(record)
-    _count_new_task(mission)
+    _count_new_task(mission, record)
     return record
 
 
@@ -174,8 +172,11 @@ def _take_over(mission: MissionState, record: TaskRecord, replaced: TaskRecord) 
     mission.tasks.withdraw(replaced)
 
 
-def _count_new_task(mission: MissionState) -> None:
+def _count_new_task(mission: MissionState, record: TaskRecord) -> None:
     settings = mission.spec.replanning
+    mission.unpredicted.append(record)
+    if settings.urgent_priority is not None and record.request.priority >= settings.urgent_priority:
+        mission.has_urgent_task = True
     mission.progress.new_tasks += 1
     enough = max(settings.trigger_tasks, settings.trigger_share * len(mission.tasks.waiting))
     if mission.progress.new_tasks >= enough:

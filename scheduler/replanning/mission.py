@@ -39,16 +39,22 @@ class Mission(MissionState):
         return float(self.plan.freeze_s.min())
 
     @property
+    def next_placement_s(self) -> float:
+        """When the new tasks that are waiting for a fast replan get it."""
+        return max(self.quiet_until_s, self.now_s) if self.unpredicted else math.inf
+
+    @property
     def wake_s(self) -> float:
-        """When the next image freezes or the next round is due."""
+        """When the next image freezes, or the next fast replan or round is due."""
         if self.progress.has_ended:
             return math.inf
-        return min(self.next_freeze_s, self.progress.next_round_s, self.spec.end_s)
+        return min(self.next_freeze_s, self.next_placement_s, self.progress.next_round_s, self.spec.end_s)
 
     @property
     def latest_wake_s(self) -> float:
         """How long a simulator may leave the clock. An image freezes just the same if the clock jumps past its time."""
-        return min(float(self.plan.command_by_s.min()), self.progress.next_round_s, self.spec.end_s)
+        command_by_s = float(self.plan.command_by_s.min())
+        return min(command_by_s, self.next_placement_s, self.progress.next_round_s, self.spec.end_s)
 
     def submit(self, tasks: Sequence[Task], updating: bool = False) -> list[str | None]:
         """Accept new tasks, or with `updating` new versions of known ones."""
@@ -107,28 +113,30 @@ class Mission(MissionState):
             self.react()
         self.progress.now_s = max(self.now_s, now_s)
         freezing.freeze_due(self, is_real_time)
-        if is_real_time:
-            self.react()
+        self.react()
         telemetry.assume_unreported(self)
         freezing.close_overdue(self)
         if self.now_s >= self.spec.end_s and not self.progress.has_ended:
             self.progress.has_ended = True
             self.emit("ended")
 
-    def react(self) -> None:
-        """The fast replan: mend the plans that commands disturbed, and place the new tasks that cannot wait."""
-        if self.unpredicted or self.sats_to_refit:
-            replan_fast(self)
+    def react(self, at_once: bool = False) -> None:
+        """The fast replan: mend the plans that commands disturbed, and place the new tasks that cannot wait.
+
+        The tasks of a dense stream are placed in batches, unless `at_once`.
+        """
+        if replan_fast(self, at_once):
             freezing.freeze_due(self)
 
     def begin_round(self) -> Round:
         """Run the round anywhere, and hand its proposal to `finish_round`. Commands may come in between."""
-        self.react()
+        self.react(at_once=True)
         self._forget_the_past()
         progress = self.progress
         self.round = Round(
             number=progress.rounds + 1,
             now_s=self.now_s,
+            events=progress.events,
             trigger=progress.trigger,
             urgent_priority=self.urgent_priority,
             builder=self.builder,

@@ -1,13 +1,13 @@
 """The fast replan between rounds: mends the plans that commands disturbed, and places the tasks that cannot wait."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
 from scheduler.forecasts.expectations import put_off_for_weather
 from scheduler.model.images import PLACERS
-from scheduler.model.opportunity import Ints, Mask, Table, joined, where
+from scheduler.model.opportunity import Ints, Mask, Table, among, joined, where
 from scheduler.model.reasons import Reason, dropped_reason
 from scheduler.orbits.predictions import Predictions
 from scheduler.replanning.claims import unclaimed
@@ -19,27 +19,35 @@ from scheduler.replanning.state import MissionState
 _MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anyway
 
 
-def replan_fast(mission: MissionState) -> None:
-    """Do what commands have left in `unpredicted` and `sats_to_refit`."""
-    if not (mission.unpredicted or mission.sats_to_refit):
-        return
+def replan_fast(mission: MissionState, at_once: bool = False) -> bool:
+    """Mend the plans of `sats_to_refit`, and take up new tasks if it is time. Returns whether any plan was redone."""
+    takes_new_tasks = bool(mission.unpredicted) and (
+        at_once or mission.has_urgent_task or mission.quiet_until_s <= mission.now_s
+    )
+    if not (takes_new_tasks or mission.sats_to_refit):
+        return False
     began = time.perf_counter()
-    offered = _predict(mission, mission.unpredicted)
-    mission.unpredicted = []
+    offered = _take_new_tasks(mission) if takes_new_tasks else joined([])
     sats = mission.sats_to_refit | set(offered["sat"].tolist())
     mission.sats_to_refit = set()
     if not sats:
-        return
+        return False
     standing = still_wanted(mission, mission.plan.table(sats))
     refit(mission, sats, standing, offered)
     displaced = _note_dropped(mission, standing, was_displaced=len(offered) > 0)
     if len(offered):
         _announce(mission, offered, displaced, time.perf_counter() - began)
+    return True
 
 
 def refit(mission: MissionState, sats: Collection[int], standing: Table, offered: Table) -> None:
     """Give some satellites what can still be flown of `standing`, and place the tasks of `offered` among it."""
     images = fitted(mission.builder, mission.ledgers, mission.areas, mission.now_s, standing, offered)
+    replace_plans(mission, sats, images)
+
+
+def replace_plans(mission: MissionState, sats: Collection[int], images: Table) -> None:
+    """Give some satellites their parts of a plan that can be flown."""
     mission.plan.replace(mission.sky, sats, images, mission.now_s)
     mission.changed_sats.update(sats)
 
@@ -55,10 +63,11 @@ def _are_among(table: Table, serials: Collection[int]) -> Mask:
     return np.array([serial in serials for serial in table["serial"].tolist()], bool)
 
 
-def _predict(mission: MissionState, records: Sequence[TaskRecord]) -> Table:
-    """Add tasks to the predictions. Returns their opportunities that cannot wait for a round."""
-    if not records:
-        return joined([])
+def _take_new_tasks(mission: MissionState) -> Table:
+    """Add the new tasks to the predictions. Returns their opportunities that cannot wait for a round."""
+    records = mission.unpredicted
+    mission.unpredicted = []
+    mission.has_urgent_task = False
     tasks = [record.request for record in records]
     serials = [record.serial for record in records]
     targets = mission.sky.targets(tasks, serials, np.array([record.known_s for record in records]))
@@ -67,12 +76,20 @@ def _predict(mission: MissionState, records: Sequence[TaskRecord]) -> Table:
     if mission.is_round_due or mission.spec.replanning.solver_only:
         mission.new_predictions.append(predictions)
         return joined([])
+    _keep_pace(mission)
     offered = _cannot_wait(mission, predictions)
     reopened = [record.serial for record in records if record.failure]
     offered["placed_by"] = PLACERS.index("urgent")
     if reopened:
         offered["placed_by"][np.isin(offered["serial"], reopened)] = PLACERS.index("repair")
     return offered
+
+
+def _keep_pace(mission: MissionState) -> None:
+    """Count a fast replan against the allowance. One that was made ahead of its turn costs nothing more."""
+    if mission.quiet_until_s <= mission.now_s:
+        progress = mission.progress
+        progress.paced_to_s = max(progress.paced_to_s, mission.now_s) + mission.spec.replanning.placement_gap_s
 
 
 def _cannot_wait(mission: MissionState, predictions: Predictions) -> Table:
@@ -94,7 +111,7 @@ def _cannot_wait(mission: MissionState, predictions: Predictions) -> Table:
         return table
     table = still_wanted(mission, where(table, ~_are_among(table, mission.plan.sats_of)))
     mission.expectations.appraise(sky, predictions.targets, table, mission.areas, mission.now_s)
-    is_urgent = np.isin(table["serial"], urgent)
+    is_urgent = among(table["serial"], urgent)
     is_worthwhile = (table["worth"] >= 0) & (is_urgent | (table["start"] < soon_s))
     # A strip holds only a share of its task's priority, and so may not be urgent enough to take budget at any price.
     is_beyond_price = is_urgent & (table["priority"] >= mission.urgent_priority) & ~put_off_for_weather(table)

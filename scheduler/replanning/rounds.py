@@ -12,7 +12,7 @@ import numpy as np
 
 from scheduler.forecasts.expectations import Expectations
 from scheduler.model.crossings import Areas
-from scheduler.model.opportunity import Ints, Mask, Table, rows_of, where
+from scheduler.model.opportunity import Ints, Mask, Table, among, rows_of, where
 from scheduler.model.problem import Problem, fits_budget
 from scheduler.model.reasons import Reason, task_reasons
 from scheduler.model.spec import MissionSpec
@@ -78,6 +78,7 @@ class Round:
 
     number: int
     now_s: float
+    events: int  # how many the mission had had
     trigger: str
     urgent_priority: float
     builder: ProblemBuilder
@@ -174,7 +175,7 @@ class Round:
         return predictions.extended(self.builder.sky, until_s)
 
     def _wanted_passes(self, table: Table, areas: Areas, until_s: float) -> Table:
-        is_wanted = np.isin(table["serial"], self.waiting) & (table["start"] < until_s)
+        is_wanted = among(table["serial"], self.waiting) & (table["start"] < until_s)
         return unclaimed(where(table, is_wanted), self.claims, areas)
 
     def _commandable(self, table: Table) -> Table:

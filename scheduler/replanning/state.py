@@ -23,6 +23,8 @@ from scheduler.replanning.wording import progress_fields
 
 Event = dict[str, Any]
 
+_PLACEMENT_BURST = 20  # fast replans that may come closer together than `placement_gap_s`
+
 
 class Progress(msgspec.Struct):
     """A mission's clock and counters."""
@@ -38,6 +40,7 @@ class Progress(msgspec.Struct):
     urgent_priority: float = 0.0
     value: float = 0.0  # earned so far
     has_ended: bool = False
+    paced_to_s: float = -math.inf  # when the fast replans so far would have ended, were they `placement_gap_s` apart
 
 
 class MissionState:
@@ -56,6 +59,7 @@ class MissionState:
         self.changed_sats: set[int] = set()
         # What commands have left for the next fast replan to do.
         self.unpredicted: list[TaskRecord] = []
+        self.has_urgent_task = False  # among those, by the priority that the user stated
         self.sats_to_refit: set[int] = set()
         self.new_predictions: list[Predictions] = []  # made since the last round began
 
@@ -84,6 +88,14 @@ class MissionState:
         """The priority from which a new task is placed at once."""
         stated = self.spec.replanning.urgent_priority
         return self.progress.urgent_priority if stated is None else stated
+
+    @property
+    def quiet_until_s(self) -> float:
+        """When new tasks may next be looked at, unless a round comes first. Only a dense stream has to wait."""
+        settings = self.spec.replanning
+        if settings.solver_only:
+            return math.inf
+        return round(self.progress.paced_to_s - _PLACEMENT_BURST * settings.placement_gap_s, 3)
 
     @property
     def areas(self) -> Areas:

@@ -1,10 +1,11 @@
 """A mission's tasks. Open ones are held in memory, and closed ones only until they have been stored."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from scheduler.model.value import Earnings
-from scheduler.replanning.records import CLAIMING, State, TaskRecord
+from scheduler.replanning.records import CLAIMING, Attempt, State, TaskRecord
 
 Archive = Callable[[Sequence[str]], Mapping[str, TaskRecord]]
 
@@ -20,6 +21,7 @@ class TaskList:
         self.frozen: dict[int, TaskRecord] = {}  # by serial: those with an image that awaits its report
         self.claims: dict[int, Earnings] = {}  # by serial: the parts that a waiting task has earned or frozen
         self.changed: dict[str, TaskRecord] = {}
+        self._first_frozen_end_s = math.inf  # no frozen image ends before this
         self._archive = archive
         self._deadlines: list[tuple[float, int]] = []
 
@@ -43,6 +45,7 @@ class TaskList:
             self.open[record.id] = record
         if record.attempts and record.frozen:
             self.frozen[record.serial] = record
+            self._first_frozen_end_s = min(self._first_frozen_end_s, *(attempt.image.end for attempt in record.frozen))
         if record.is_waiting:
             self._wait(record)
 
@@ -60,6 +63,14 @@ class TaskList:
             _, serial = heapq.heappop(self._deadlines)
             serials[serial] = None
         return [self.waiting[serial] for serial in serials if serial in self.waiting and serial not in self.frozen]
+
+    def frozen_before(self, at_s: float) -> list[tuple[TaskRecord, Attempt]]:
+        """The frozen images that ended before a time."""
+        if at_s <= self._first_frozen_end_s:
+            return []
+        frozen = [(record, attempt) for record in self.frozen.values() for attempt in record.frozen]
+        self._first_frozen_end_s = min((attempt.image.end for _, attempt in frozen), default=math.inf)
+        return [(record, attempt) for record, attempt in frozen if attempt.image.end < at_s]
 
     def _wait(self, record: TaskRecord) -> None:
         self.waiting[record.serial] = record

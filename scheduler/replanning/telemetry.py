@@ -37,13 +37,7 @@ def take_report(mission: MissionState, report: Report) -> str | None:
 def assume_unreported(mission: MissionState) -> None:
     """An image of which no report has come in time counts as taken, so that it is never repeated."""
     ended_by_s = mission.now_s - mission.spec.replanning.telemetry_timeout_s
-    overdue = [
-        (record, attempt)
-        for record in mission.tasks.frozen.values()
-        for attempt in record.attempts
-        if attempt.image.end < ended_by_s and attempt.outcome == "frozen"
-    ]
-    for record, attempt in overdue:
+    for record, attempt in mission.tasks.frozen_before(ended_by_s):
         _reconcile(mission, record, attempt, None)
 
 

@@ -315,3 +315,14 @@ def test_the_charge_for_moving_an_image_holds_it_against_a_small_gain(move_charg
     found = mission(tasks=tasks, move_charge=move_charge)
     found.cancel("rival")
     assert status(run_to(found, 300), "a")["image"]["start"][11:19] == start
+
+
+@pytest.mark.parametrize(
+    ("settings", "placements"), [({}, 25), ({"urgent_priority": 1.0}, 60), ({"placement_gap_s": 0}, 60)]
+)
+def test_a_dense_stream_is_placed_in_batches_unless_it_is_stated_to_be_urgent(settings, placements):
+    found = mission(trigger_tasks=999, **settings)
+    for n in range(60):
+        submit(run_to(found, 1 + n), task(str(n), 1000 + 100 * n))
+    assert len(planned(run_to(found, 76))) == 60
+    assert len(events(found, "placement")) == placements
