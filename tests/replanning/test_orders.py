@@ -1,7 +1,7 @@
 """The life of tasks that take several images: monitoring, stereo pairs and areas."""
 
 import pytest
-from shapely import box
+from shapely import MultiPolygon, box
 
 from scheduler.model.tasks import Task
 from scheduler.replanning import views
@@ -115,7 +115,8 @@ def test_an_area_builds_up_over_passes_and_survives_a_restart():
 
 def test_ground_lost_to_cloud_is_all_that_reopens():
     shares = []
-    for lost in (None, box(10, 79, 20, 80).wkt, FIELD.buffer(1).wkt):
+    stripes = MultiPolygon([box(west, 77, west + 0.5, 81) for west in range(10, 20)])
+    for lost in (None, stripes.wkt, FIELD.buffer(1).wkt):
         found = mission(WIDE, tasks=[area()], period_s=1800.0)
         assert tell(found, fly_until_frozen(found)[0], "completed", lost_geometry=lost) is None
         shares.append(status(found, "area")["progress"]["share"])
