@@ -131,7 +131,7 @@ def _pass_by(
     """Add one satellite's approaches to a cluster's members. Returns the new count, or NO_ROOM."""
     sat = camera["sat"]
     half_pass_s = 0.0  # a roll-only satellite takes a point at its closest approach
-    if camera["start_step_s"] or cluster["has_patches"]:
+    if camera["agile"] or cluster["has_patches"]:
         half_pass_s = (range_km + cluster["has_patches"] * cluster["extent_km"]) / _SLOWEST_KM_S
     sample = max(0, sample_before(tracks, cluster["from_s"] - half_pass_s)[0])
     last = min(len(tracks.sun) - 3, sample_before(tracks, cluster["to_s"] + half_pass_s)[0])
@@ -165,7 +165,7 @@ def suits(camera: Row, target: Row) -> bool:
     """Whether a satellite is of the kind that a target needs, as `Bus.meets` has it."""
     if target["sensor"] != ANY_SENSOR and target["sensor"] != camera["sensor"]:
         return False
-    if target["stereo_min_rad"] and not camera["start_step_s"]:
+    if target["stereo_min_rad"] and not camera["agile"]:
         return False
     if (target["is_area"] or target["radius_km"]) and not camera["half_fov_rad"]:
         return False

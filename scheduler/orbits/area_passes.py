@@ -24,7 +24,10 @@ from scheduler.orbits.swaths import FRAME, FRAME_S, SWEPT, Patches, fill_frames,
 from scheduler.orbits.tracks import Tracks
 
 STRETCH_S = 1800.0
-STRIPS_PER_PASS = 1500  # at most about so many, over all its pitches and both sides
+# A pass has at most about so many strips. An agile satellite's are coarser, for it has its pitches to choose from.
+STRIPS_PER_PASS = 1500
+_STRIPS_PER_AGILE_PASS = 500
+_CELLS_PER_STRIP = 10  # a pass over many cells may have more, since the search then spends its time on the cells
 _PATCH_KM = 400.0
 _PITCH_MARGIN_DEG = 0.01
 _PITCH_SLACK_S = 120.0
@@ -137,8 +140,10 @@ class _Pass:
                 reached = tiling.within_reach(swept, self._camera, rolls, self._opens_s, self._closes_s)
                 if len(reached):
                     views.append((pitch_deg, rolls, reached))
+        usual_strips = _STRIPS_PER_AGILE_PASS if self._camera["agile"] else STRIPS_PER_PASS
         for pitch_deg, rolls, reached in views:
-            grain = tiling.grain_for(self._camera, tiling.extent_of(reached), STRIPS_PER_PASS / len(views))
+            most_strips = max(usual_strips, len(reached) / _CELLS_PER_STRIP)
+            grain = tiling.grain_for(self._camera, tiling.extent_of(reached), most_strips / len(views))
             if grain is not None and (strips := self._lay(pitch_deg, rolls, reached, grain)) is not None:
                 yield strips
 

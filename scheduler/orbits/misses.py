@@ -109,7 +109,7 @@ class _Inquiry:
     def _nearest_rows(self, targets: Table) -> dict[int, Row]:
         """By serial, the closest approach that is least off nadir, of the satellites that suit each target."""
         cameras = _in_any_light(self._sky.cameras)
-        cameras["start_step_s"] = 0.0
+        cameras["agile"] = 0
         cameras["min_off_nadir_rad"] = 0.0
         cameras["max_off_nadir_rad"] = math.pi / 2
         targets = _in_any_light(targets)

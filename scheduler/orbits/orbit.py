@@ -44,7 +44,7 @@ class Orbit:
         self._start = start
         self.epoch_s = (elements.epoch - start).total_seconds()
         self.is_high = elements.mean_motion_rev_day < HIGH_ORBIT_REV_DAY
-        self._model = _sgp4_model(elements)
+        self._model = sgp4_model(elements)
         self._lock = threading.Lock()
         # By direction, in seconds counted that way: how far it has been followed, and where it failed.
         self._followed_s = {_FORWARD: self.epoch_s, _BACKWARD: -self.epoch_s}
@@ -135,7 +135,8 @@ def orbit_warnings(satellite: Satellite, start: datetime, span_s: float) -> list
     return [doubt.message for doubt in orbit_doubts(satellite, start, span_s)]
 
 
-def _sgp4_model(elements: Elements) -> Satrec:
+def sgp4_model(elements: Elements) -> Satrec:
+    """The sgp4 library's own record of some elements."""
     model = Satrec()
     model.sgp4init(
         WGS72,

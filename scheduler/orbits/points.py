@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
-from scheduler.model.opportunity import OPPORTUNITY, Row, Table
+from scheduler.model.opportunity import OPPORTUNITY, Row, Table, where
 from scheduler.orbits.pieces import in_pieces
 from scheduler.orbits.tracks import (
     Tracks,
@@ -23,34 +23,48 @@ from scheduler.orbits.tracks import (
     vector,
 )
 
+_USUAL_STARTS = 64  # of an agile satellite in one pass
+
 
 def point_images(tracks: Tracks, cameras: Table, targets: Table, approaches: Table, until_s: float) -> Iterator[Table]:
     """The images that start from a target's `first_s` up to, but not at, `until_s`. Each site is a target."""
-    fill = partial(_fill, tracks, cameras, targets, approaches, until_s)
-    return in_pieces(fill, len(approaches), OPPORTUNITY, room=len(approaches) + 256)
+    is_agile = cameras["agile"][approaches["camera"]] > 0
+    if not is_agile.all():
+        found = np.zeros(len(approaches), OPPORTUNITY)
+        yield found[: _fill_roll_only(tracks, cameras, targets, approaches, until_s, found)]
+    if is_agile.any():
+        fill = partial(_fill_agile, tracks, cameras, targets, where(approaches, is_agile), until_s)
+        yield from in_pieces(fill, int(is_agile.sum()), OPPORTUNITY, room=_USUAL_STARTS * len(approaches))
 
 
 @kernel
-def _fill(
+def _fill_roll_only(
+    tracks: Tracks, cameras: Table, targets: Table, approaches: Table, until_s: float, found: Table
+) -> int:
+    count = 0
+    for index in range(len(approaches)):
+        camera = cameras[approaches[index]["camera"]]
+        target = targets[approaches[index]["site"]]
+        if not camera["agile"]:
+            count += _roll_image(tracks, camera, target, approaches[index]["closest_s"], until_s, found[count])
+    return count
+
+
+@kernel
+def _fill_agile(
     tracks: Tracks, cameras: Table, targets: Table, approaches: Table, until_s: float, found: Table, first: int
 ) -> tuple[int, int]:
     count = 0
     for index in range(first, len(approaches)):
         camera = cameras[approaches[index]["camera"]]
         target = targets[approaches[index]["site"]]
-        closest_s = approaches[index]["closest_s"]
-        if not camera["start_step_s"]:
-            if count == len(found):
-                return index, count
-            count += _roll_image(tracks, camera, target, closest_s, until_s, found[count])
-            continue
         first_step, last_step = steps_in_reach(approaches, index, camera, target)
         if count + last_step - first_step > len(found):
             return index, count
         for step in range(first_step, last_step):
             start_s = whole_ms(step * camera["start_step_s"])
             if may_start(target, start_s, until_s):
-                count += agile_image(tracks, camera, target, closest_s, start_s, found[count])
+                count += agile_image(tracks, camera, target, approaches[index]["closest_s"], start_s, found[count])
     return len(approaches), count
 
 

@@ -14,6 +14,7 @@ from scheduler.model.times import DAY_S
 from scheduler.orbits.area_passes import stretch_end_s
 from scheduler.orbits.finding import Found, check_count, find_opportunities
 from scheduler.orbits.given_windows import in_windows
+from scheduler.orbits.sampling import find_enough
 from scheduler.orbits.size import check_size
 from scheduler.orbits.sky import Sky
 from scheduler.orbits.targets import TARGET
@@ -99,13 +100,15 @@ class Predictions(NamedTuple):
             table=table, crossings=_used_by(table, self.crossings), gaps=tuple(gap for gap in gaps if gap.sats)
         )
 
-    def extended(self, sky: Sky, until_s: float, serials: Ints | None = None) -> "Predictions":
-        """With every task, or only some, predicted up to a time."""
+    def extended(
+        self, sky: Sky, until_s: float, serials: Ints | None = None, enough_sats: int | None = None
+    ) -> "Predictions":
+        """With every task, or only some, predicted up to a time. For `enough_sats`, see `sampling.find_enough`."""
         is_due = self.targets["first_s"] < until_s
         if serials is not None:
             is_due &= np.isin(self.targets["serial"], serials)
         found = [self._filling(sky, gap) for gap in self.gaps]
-        found.append(find_opportunities(sky, where(self.targets, is_due), self.tasks, until_s))
+        found.append(find_enough(sky, where(self.targets, is_due), self.tasks, until_s, enough_sats, self.table))
         targets = self.targets.copy()
         targets["first_s"][is_due] = until_s
         if self.tasks and until_s < math.inf:
@@ -145,23 +148,27 @@ def predict_all(
     known_s: Floats | float = 0.0,
     until_s: float = math.inf,
     sats: Sequence[int] | None = None,
+    enough_sats: int | None = None,
 ) -> Predictions:
     """Every opportunity of some tasks, whose serials are their places in the sequence. See `.table` and `.areas`.
 
+    It may be for some `sats` alone, or else stop at `enough_sats` for each task, as `sampling.find_enough` does.
     Raises TooManyOpportunitiesError, before it begins, if they would not fit in memory.
     """
     until_s = min(until_s, sky.spec.end_s)
     targets = sky.targets(tasks, range(len(tasks)), known_s)
     if sats is None:
-        check_size(sky, tasks, until_s=until_s, targets=targets)
+        check_size(sky, tasks, until_s=until_s, targets=targets, enough_sats=enough_sats)
     predictions = Predictions.of(sky, tasks, targets)
     targets = predictions.targets
-    cameras = sky.cameras if sats is None else sky.cameras.take(sorted(sats))
     found = []
     at_s = float(np.min(known_s, initial=until_s))
     while at_s < until_s:
         at_s = min(stretch_end_s(at_s + _LONGEST_SPAN_S), until_s)
-        found.append(find_opportunities(sky, targets, predictions.tasks, at_s, cameras))
+        if sats is None:
+            found.append(find_enough(sky, targets, predictions.tasks, at_s, enough_sats, known=joined([])))
+        else:
+            found.append(find_opportunities(sky, targets, predictions.tasks, at_s, sky.cameras.take(sorted(sats))))
         targets["first_s"] = np.maximum(targets["first_s"], at_s)
     predictions = predictions._with(found)
     is_wanted = predictions.table["start"] < until_s

@@ -10,6 +10,7 @@ from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S
 from scheduler.orbits.area_passes import STRIPS_PER_PASS
 from scheduler.orbits.finding import MOST_OPPORTUNITIES, TooManyOpportunitiesError, find_opportunities
+from scheduler.orbits.sampling import GROUP_SIZE
 from scheduler.orbits.sky import Sky
 
 # For a first guess that is cheap and too high: a pass in each orbit, as at a pole.
@@ -20,7 +21,12 @@ _SAMPLE_TASKS = (8, 256)
 
 
 def check_size(
-    sky: Sky, tasks: Sequence[Task], until_s: float = math.inf, span_s: float = math.inf, targets: Table | None = None
+    sky: Sky,
+    tasks: Sequence[Task],
+    until_s: float = math.inf,
+    span_s: float = math.inf,
+    targets: Table | None = None,
+    enough_sats: int | None = None,
 ) -> None:
     """Raise TooManyOpportunitiesError, with the setting to change, if some tasks' table would not fit in memory.
 
@@ -30,9 +36,11 @@ def check_size(
         targets = sky.targets(tasks, range(len(tasks)))
     is_predicted = np.array([task.windows is None for task in tasks], bool)
     lives_s = np.clip(np.minimum(targets["last_s"], until_s) - targets["first_s"], 0, span_s) * is_predicted
+    is_area = targets["is_area"] > 0
+    if enough_sats is not None:  # a point with many passes stops at its first group of satellites
+        lives_s[~is_area & (targets["repeat_s"] == math.inf)] /= max(1, len(sky.cameras) // GROUP_SIZE)
     if (lives_s * _guessed_rates(sky, targets)).sum() <= MOST_OPPORTUNITIES:
         return
-    is_area = targets["is_area"] > 0
     of_points = estimated_rows(sky, tasks, targets, np.where(is_area, 0.0, lives_s))
     of_areas = estimated_rows(sky, tasks, targets, np.where(is_area, lives_s, 0.0))
     count = of_points.sum() + of_areas.sum()
@@ -65,7 +73,7 @@ def estimated_rows(sky: Sky, tasks: Sequence[Task], targets: Table, lives_s: Flo
 def _guessed_rates(sky: Sky, targets: Table) -> Floats:
     """For each target, more rows a second than it is likely to have."""
     cameras = sky.cameras
-    per_point = np.where(cameras["agile"], _LONG_PASS_S / cameras["strip_step_s"], 1.0).sum()
+    per_point = np.where(cameras["agile"], _LONG_PASS_S / cameras["start_step_s"], 1.0).sum()
     per_area = STRIPS_PER_PASS * np.count_nonzero(cameras["half_fov_rad"])
     return np.where(targets["is_area"], per_area, per_point) / _SHORTEST_ORBIT_S
 

@@ -49,10 +49,9 @@ class _Camera(NamedTuple):
     max_off_nadir_rad: float
     min_sun_sine: float
     half_fov_rad: float  # 0 if it is not stated
-    start_step_s: float  # 0 for a roll-only satellite
+    start_step_s: float
     data_rate_mb_s: float
     budget_period_s: float
-    strip_step_s: float
     min_strip_s: float
     max_strip_s: float
     # What `problem.slew_s` reads.
@@ -80,10 +79,9 @@ def cameras_of(satellites: Sequence[Satellite]) -> Table:
             max_off_nadir_rad=math.radians(bus.max_off_nadir_deg),
             min_sun_sine=_sun_sine(bus.min_sun_elevation_deg),
             half_fov_rad=math.radians(bus.fov_deg or 0.0) / 2,
-            start_step_s=bus.start_step_s if bus.pointing == "agile" else 0.0,
+            start_step_s=bus.start_step_s,
             data_rate_mb_s=bus.data_rate_mb_s,
             budget_period_s=bus.budget_period_s,
-            strip_step_s=bus.start_step_s,
             min_strip_s=bus.min_strip_s,
             max_strip_s=bus.max_strip_s,
             agile=bus.pointing == "agile",

@@ -17,7 +17,7 @@ from scheduler.orbits.swaths import file_in_tiles
 
 MOST_PITCHES = 7
 _SWATH_BANDS = (10, 7, 5, 4, 3, 2, 1)  # from the finest to the coarsest
-_SLOT_GROWTH = 1.5
+_PARTS_OF_LONGEST = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 60, 120, 240)
 _ROLL_MARGIN_DEG = 1e-5  # a table holds a roll to about seven digits
 _ROUNDING = 1e-9
 
@@ -82,11 +82,11 @@ def pitches_deg(camera: Row, steepest_deg: float, length_s: float, seconds_per_t
 
     Pitching by one in tangent brings the same ground `seconds_per_tan` sooner.
     """
-    strip_s = min(max(length_s + camera["strip_step_s"], camera["min_strip_s"]), camera["max_strip_s"])
+    strip_s = min(max(length_s + camera["start_step_s"], camera["min_strip_s"]), camera["max_strip_s"])
     spacing = strip_s / seconds_per_tan
     for _ in range(4):  # a wider spacing needs a longer slew
         slew_deg = math.hypot(math.degrees(2 * math.atan(spacing / 2)), math.degrees(2 * camera["half_fov_rad"]))
-        spacing = (strip_s + turn_s(camera, slew_deg) + camera["strip_step_s"] / 2) / seconds_per_tan
+        spacing = (strip_s + turn_s(camera, slew_deg) + camera["start_step_s"] / 2) / seconds_per_tan
     steepest = math.tan(math.radians(steepest_deg))
     most_each_way = MOST_PITCHES // 2
     if steepest < most_each_way * spacing * 2 / 3:  # so few fit that those half way between are worth having
@@ -121,14 +121,13 @@ def grain_for(camera: Row, extent: Extent, most_strips: float) -> Grain | None:
 
 def _slot_choices(camera: Row) -> Iterator[tuple[float, int, int]]:
     """Ever longer slots, each with the fewest and the most of them that a strip may span."""
-    most_steps = math.floor(camera["max_strip_s"] / camera["strip_step_s"] + _ROUNDING)
-    steps = 1
-    while steps <= most_steps:
-        slot_s = float(steps * camera["strip_step_s"])
+    most_steps = math.floor(camera["max_strip_s"] / camera["start_step_s"] + _ROUNDING)
+    # Each nearly divides the longest strip, so that little of its length is lost.
+    for steps in sorted({1, *(most_steps // parts for parts in _PARTS_OF_LONGEST)} - {0}):
+        slot_s = float(steps * camera["start_step_s"])
         fewest = max(1, math.ceil(camera["min_strip_s"] / slot_s - _ROUNDING))
         if fewest <= most_steps // steps:
             yield slot_s, fewest, most_steps // steps
-        steps = max(steps + 1, math.floor(steps * _SLOT_GROWTH))
 
 
 def _strip_count(grain: Grain, extent: Extent) -> float:
