@@ -5,28 +5,32 @@ module is a price on each budget and store, and one priority, so no imagined req
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from scheduler.forecasts import imagined
-from scheduler.forecasts.arrivals import Arrivals
+from scheduler.forecasts.arrivals import Past
+from scheduler.forecasts.clouds import CloudKnowledge
+from scheduler.forecasts.demand import drawn_examples, evenly_drawn, expected_demand
+from scheduler.forecasts.retries import imagined_retries
 from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import Bus, MissionSpec
-from scheduler.model.times import DAY_S
+from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
-from scheduler.replanning.ledger import Ledger
-from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers.bound import Pricing
 from scheduler.solvers.prices import LIMIT
 from scheduler.solvers.search import Effort, Memory
 
+FINAL_LEAD_S = 12 * HOUR_S  # by the time an image is commanded, its forecast will be about this fresh
+_RETRIES = True
+_LEAST_GAP_S = 590.0  # between two draws
 _LOOKAHEAD_S = 2 * DAY_S
-_FORECAST_SLICES = 48
+_FORECAST_SLICES = 96
 _MOST_IMAGINED = 1_000_000
 _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
@@ -39,7 +43,7 @@ _CAUTION = 0.96  # a task worth just its price is taken: it is certain, and the 
 class Anticipation(NamedTuple):
     """What anticipation keeps from round to round."""
 
-    examples: Predictions
+    sample: imagined.Sample = imagined.Sample()
     prices: Table = np.zeros(0, LIMIT)  # an average over recent draws
     latest: Table = np.zeros(0, LIMIT)
     due_s: float = 0.0
@@ -52,6 +56,7 @@ class Situation(NamedTuple):
     sky: Sky
     known: Table  # the real tasks' opportunities, each with its expected worth
     areas: Areas
+    clouds: CloudKnowledge
     now_s: float
     until_s: float
     seed: tuple[int, ...]
@@ -69,63 +74,59 @@ def lookahead_s(spec: MissionSpec, now_s: float, horizon_s: float) -> float:
     return max(horizon_s, min(max(ends_s, default=0), now_s + _LOOKAHEAD_S, spec.end_s))
 
 
-def anticipate(
-    builder: ProblemBuilder,
-    known: Table,
-    ledgers: Sequence[Ledger],
-    arrivals: Arrivals,
-    earlier: Anticipation,
-    span_s: tuple[float, float],
-    seed: tuple[int, ...],
-) -> Anticipation:
-    """`repriced`, for a caller that holds a builder and ledgers."""
-    now_s, until_s = span_s
-    situation = Situation(
-        sky=builder.sky,
-        known=known,
-        areas=NO_AREAS,
-        now_s=now_s,
-        until_s=until_s,
-        seed=seed,
-        commandable=lambda table: builder.commandable(table, ledgers, now_s),
-        build=lambda table, _: builder.build(table, ledgers, now_s, until_s),
-    )
-    return earlier if now_s < earlier.due_s else repriced(situation, arrivals, earlier)
-
-
-def repriced(situation: Situation, arrivals: Arrivals, earlier: Anticipation) -> Anticipation:
+def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticipation:
     """New prices, from one draw of imagined requests."""
-    sky = situation.sky
+    spec = situation.sky.spec
     now_s = situation.now_s
-    until_s = situation.until_s
-    edges_s = np.linspace(now_s, until_s, _FORECAST_SLICES + 1)
-    forecast = arrivals.forecast(now_s, (edges_s[1:] + edges_s[:-1]) / 2)
-    expected = np.append(0.0, np.cumsum(forecast.rates_per_s * np.diff(edges_s)))
-    if expected[-1] < 1 or not arrivals.examples:
-        return Anticipation(examples=earlier.examples)
-    examples = imagined.example_passes(sky, arrivals.examples, earlier.examples, now_s).extended(sky, until_s)
     generator = np.random.default_rng(situation.seed)
-    count = min(round(expected[-1]), _MOST_IMAGINED)
-    releases_s = np.interp(imagined.evenly_drawn(count, generator) * expected[-1], expected, edges_s)
-    picks = imagined.drawn_examples(forecast.typicality, count, generator)
-    copies = imagined.copies_of(sky, arrivals.examples, picks, releases_s)
-    serials = np.array([example.serial for example in arrivals.examples])
-    unreal = imagined.opportunities_of(copies, serials, examples.table, generator)
-    table = situation.commandable(in_flight_order(joined([situation.known, where(unreal, unreal["start"] < until_s)])))
+    edges_s = np.linspace(now_s, situation.until_s, _FORECAST_SLICES + 1)
+    demand = expected_demand(past, now_s, (edges_s[1:] + edges_s[:-1]) / 2)
+    releases_s = _releases_s(edges_s, demand.rates_per_s.expected, generator)
+    if not len(releases_s) or not past.examples:
+        return Anticipation(sample=earlier.sample)
+    sample = imagined.updated_sample(situation.sky, past.examples, earlier.sample, now_s, situation.until_s)
+    picks = drawn_examples(past, demand, releases_s, generator)
+    copies = imagined.copies_of(sample.habits.take(picks), releases_s, spec.replanning.lead_s)
+    table = _real_and_imagined(situation, sample.passes, copies, generator)
     if not len(table):
-        return Anticipation(examples=examples)
+        return Anticipation(sample=sample)
     problem = situation.build(table, situation.areas)
-    _share_long_periods(problem, sky.spec, now_s, until_s)
+    _share_long_periods(problem, spec, now_s, situation.until_s)
     pricing = Pricing(problem, Memory(limits=earlier.latest))
     pricing.descend(Effort(_PRICING_STEPS), _FIRST_STEP if len(earlier.latest) else None)
-    growth = forecast.high_rates_per_s.sum() / forecast.rates_per_s.sum()
+    growth = demand.rates_per_s.high.sum() / demand.rates_per_s.expected.sum()
     return Anticipation(
-        examples=examples,
-        prices=_averaged(earlier, _over_whole_periods(pricing.limits, problem, sky.spec), now_s),
+        sample=sample,
+        prices=_averaged(earlier, _over_whole_periods(pricing.limits, problem, spec), now_s),
         latest=pricing.limits,
-        due_s=now_s + len(table) / _ROWS_PRICED_PER_S,
+        due_s=now_s + max(len(table) / _ROWS_PRICED_PER_S, _LEAST_GAP_S),
         safe_priority=_safe_priority(problem, pricing.shares(), growth),
     )
+
+
+def _releases_s(edges_s: Floats, rates_per_s: Floats, generator: np.random.Generator) -> Floats:
+    """Times that follow the expected rate between each two edges."""
+    expected = np.append(0.0, np.cumsum(rates_per_s * np.diff(edges_s)))
+    count = min(round(expected[-1]), _MOST_IMAGINED) if expected[-1] >= 1 else 0
+    return np.interp(evenly_drawn(count, generator) * expected[-1], expected, edges_s)
+
+
+def _real_and_imagined(
+    situation: Situation, examples: Predictions, copies: imagined.Copies, generator: np.random.Generator
+) -> Table:
+    """The opportunities of the real requests, of the copies, and of the second tries that both will need."""
+    spec = situation.sky.spec
+    clouds = situation.clouds
+    known = situation.known
+    passes = examples.table
+    if clouds.expects_cloud:
+        passes = passes.copy()
+        clouds.set_chances(spec, examples.targets, passes, NO_AREAS, FINAL_LEAD_S)
+    unreal = imagined.opportunities_of(copies, passes, spec, generator)
+    tables = [known, where(unreal, unreal["start"] < situation.until_s)]
+    if clouds.expects_cloud and _RETRIES:
+        tables += [imagined_retries(table, generator) for table in tables]
+    return situation.commandable(in_flight_order(joined(tables)))
 
 
 def _period_around(bus: Bus, at_s: float) -> tuple[float, float]:
@@ -158,21 +159,26 @@ def _over_whole_periods(limits: Table, problem: Problem, spec: MissionSpec) -> T
 
 
 def _safe_priority(problem: Problem, shares: Floats, growth: float) -> float:
-    """The priority at which the fleet's budgets run out, if a fractional plan's imagined part grows by a factor."""
-    table, budgets = problem.opportunities, problem.budgets
+    """The worth at which the fleet's budgets run out, if a fractional plan's imagined part grows by a factor."""
+    table = problem.opportunities
+    budgets = problem.budgets
     rooms = np.minimum(budgets["images"], budgets["data_mb"] / max(table["data_mb"].mean(), TOLERANCE))
     room = rooms[np.isfinite(rooms)].sum()
     rows = np.flatnonzero((shares > 0) & np.isfinite(rooms)[table["budget"]])
-    rows = rows[np.argsort(-table["priority"][rows], kind="stable")]
-    demand = shares[rows] * np.where(table["serial"][rows] < imagined.FIRST_SERIAL, 1, growth)
-    served = np.searchsorted(np.cumsum(demand), room)
-    is_at_risk = served < len(rows) and shares[rows].sum() >= _AT_RISK_FROM * room
-    return float(table["priority"][rows[served]]) if is_at_risk else 0.0
+    images = 1 + table["is_pair"][rows]
+    worth = table["worth"][rows] / images
+    taken = shares[rows] * images
+    demand = taken * np.where(table["serial"][rows] < imagined.FIRST_SERIAL, 1, growth)
+    best_first = np.argsort(-worth, kind="stable")
+    served = np.searchsorted(np.cumsum(demand[best_first]), room)
+    is_at_risk = served < len(rows) and taken.sum() >= _AT_RISK_FROM * room
+    return float(worth[best_first[served]]) if is_at_risk else 0.0
 
 
 def _averaged(earlier: Anticipation, limits: Table, now_s: float) -> Table:
     freshness = _FRESHNESS if len(earlier.latest) else 1.0
-    older, newer = earlier.prices.copy(), limits.copy()
+    older = earlier.prices.copy()
+    newer = limits.copy()
     older["price"] *= 1 - freshness
     newer["price"] *= freshness * _CAUTION
     prices = joined([older, newer], LIMIT)

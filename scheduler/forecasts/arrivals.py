@@ -1,143 +1,162 @@
-"""What the arrivals so far say about the arrivals to come."""
+"""The record of past requests: how many came in each minute, and a sample of them. Both are bounded in size."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from scheduler.model.opportunity import Floats
-from scheduler.model.spec import Task
+from scheduler.model.outlines import shape_of
+from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S, HOUR_S
 
-_MEMORY_S = 2 * DAY_S
-_MOST_EXAMPLES = 2000
-_COUNT_BIN_S = 60.0
-_RATE_BIN_S = HOUR_S / 2
-_HALF_LIFE_S = 3 * HOUR_S
-_TREND_FADES_S = 2 * DAY_S
-_PRESENT_FADES_S = 6 * HOUR_S  # once a whole day has been seen, the far future looks like its average
-# A stream that has slowed but not stopped is expected to keep a share of its average: more if it has come back before.
-_REMNANT, _REBOUND = 0.3, 0.8
-_USUAL_SLOPE_PER_S = 0.2 / HOUR_S  # as a share of the rate; a steeper one needs strong evidence
-_HIGH_ERRORS = 3.5  # standard errors of the slope, from the forecast to the high one
-_LULL_DEPTH = 3.0  # in square roots of a count, which chance moves by about a half
-_SILENT_GAPS = 2  # a silence this many times the longest gap so far suggests that the stream has stopped
+MINUTE_S = 60.0
+COUNTS_KEPT_S = 7 * DAY_S
+EXAMPLES_KEPT_S = 2 * DAY_S
+MOST_EXAMPLES = 2000
+_THINNED_TO = 0.8  # of the most examples
+_STRATUM_S = HOUR_S / 2
+_BACKLOG = -(2**62)  # the stratum of what comes in the first minute
+_MOST_WINDOWS = 32  # of an example
+_KM_PER_DEG = 111.2
 
 
-class Example(Struct, frozen=True):
+class Example(Struct, frozen=True, omit_defaults=True):
+    """A past request. An area is kept as a point within it and its size."""
+
     serial: int
     known_s: float
     task: Task
+    area_km2: float = 0.0
 
 
-class Forecast(NamedTuple):
-    rates_per_s: Floats
-    high_rates_per_s: Floats  # about the most that the arrivals so far leave possible
-    typicality: Floats  # of each example
+class Past(NamedTuple):
+    """A record as arrays, from which forecasts are made."""
+
+    from_s: float  # when counting began
+    minutes_s: Floats  # the middle of each minute that had arrivals
+    counts: Floats
+    examples: list[Example]  # in order of serial
+    times_s: Floats  # when each example came
+    weights: Floats  # how many requests each stands for
 
 
-class Arrivals(Struct):
-    """Counts by the minute, and an even sample of the tasks themselves. Both are bounded in size."""
+class Arrivals(Struct, kw_only=True):
+    """Each half hour is sampled at its own rate, so a big load cannot crowd the quiet hours out of the sample."""
 
-    counts: dict[int, int] = {}
+    counts: dict[int, int] = {}  # by minute
     examples: list[Example] = []
-    sampled_share: float = 1.0
+    shares: dict[int, float] = {}  # by stratum: how much of it is sampled, if not all
     first_s: float = math.inf
+    last_s: float = -math.inf
 
     def copy(self) -> "Arrivals":
-        return Arrivals(dict(self.counts), list(self.examples), self.sampled_share, self.first_s)
+        """One that does not change with this one."""
+        return replace(self, counts=dict(self.counts), examples=list(self.examples), shares=dict(self.shares))
 
     def note(self, serial: int, known_s: float, task: Task) -> None:
         """What comes in the first minute is a backlog: it shows what tasks are like, but not how fast they come."""
         self.first_s = min(self.first_s, known_s)
-        if known_s >= self.first_s + _COUNT_BIN_S:
-            minute = int(known_s // _COUNT_BIN_S)
+        self.last_s = max(self.last_s, known_s)
+        stratum = self.stratum_of(known_s)
+        if stratum != _BACKLOG:
+            minute = int(known_s // MINUTE_S)
             self.counts[minute] = self.counts.get(minute, 0) + 1
-        if _lot(serial) < self.sampled_share:
-            self.examples.append(Example(serial, known_s, task))
-            if len(self.examples) > _MOST_EXAMPLES:
-                self.sampled_share *= 0.8
-                self.examples = [example for example in self.examples if _lot(example.serial) < self.sampled_share]
+        if _lot(serial) < self.shares.get(stratum, 1.0):
+            self.examples.append(_example(serial, known_s, task))
+            if len(self.examples) > MOST_EXAMPLES:
+                self._thin()
+
+    def stratum_of(self, known_s: float) -> int:
+        """The part of the sample to which a request belongs."""
+        return _BACKLOG if known_s < self.first_s + MINUTE_S else int(known_s // _STRATUM_S)
 
     def forget_before(self, now_s: float) -> None:
-        self.counts = {minute: n for minute, n in self.counts.items() if minute * _COUNT_BIN_S >= now_s - _MEMORY_S}
-        recent = [example for example in self.examples if example.known_s >= now_s - _MEMORY_S]
-        if len(recent) < min(len(self.examples), _MOST_EXAMPLES // 2):
-            self.sampled_share = min(1.0, self.sampled_share * 1.02)
-        self.examples = recent
+        """Drop what is too old to matter at this time."""
+        first_minute = (now_s - COUNTS_KEPT_S) / MINUTE_S
+        if self.first_s < now_s - COUNTS_KEPT_S:
+            self.counts = {minute: count for minute, count in self.counts.items() if minute >= first_minute}
+        from_s = now_s - EXAMPLES_KEPT_S
+        if self.first_s < from_s:
+            self.examples = [example for example in self.examples if example.known_s >= from_s]
+            self.shares = {key: share for key, share in self.shares.items() if key >= from_s // _STRATUM_S}
 
-    def top_tenth(self) -> float:
-        """The priority that a tenth of the tasks reach."""
-        priorities = sorted(example.task.priority for example in self.examples)
-        return priorities[int(0.9 * len(priorities))] if priorities else 0.0
+    def ending_by(self, to_s: float) -> "Arrivals":
+        """Without what came after a time."""
+        if to_s < self.first_s:
+            return Arrivals()
+        return replace(
+            self,
+            counts={minute: count for minute, count in self.counts.items() if minute * MINUTE_S <= to_s},
+            examples=[example for example in self.examples if example.known_s <= to_s],
+            shares={stratum: share for stratum, share in self.shares.items() if stratum <= to_s // _STRATUM_S},
+            last_s=min(self.last_s, to_s),
+        )
 
-    def forecast(self, now_s: float, at_s: Floats) -> Forecast:
-        seen_s = min(now_s - self.first_s - _COUNT_BIN_S, _MEMORY_S)
-        if not self.counts or seen_s <= 0:
-            return Forecast(np.zeros(len(at_s)), np.zeros(len(at_s)), np.ones(len(self.examples)))
-        ages_s = np.maximum(now_s - (np.array(list(self.counts)) + 0.5) * _COUNT_BIN_S, 0)
-        bins = math.ceil(seen_s / _RATE_BIN_S)
-        width_s = max(seen_s / bins, _COUNT_BIN_S)
-        counts = np.bincount(
-            np.minimum(ages_s // width_s, bins - 1).astype(int), list(self.counts.values()), bins
-        ).astype(float)
-        usual = _without_bursts(counts)
-        mean, age_s, slope, error = _trend(usual, width_s)
-        ahead_s, slopes = at_s - now_s, np.array([[slope], [slope + _HIGH_ERRORS * error]])
-        trend = mean + slopes * (age_s - _TREND_FADES_S * np.expm1(-ahead_s / _TREND_FADES_S))
-        rates = np.maximum(trend, usual.mean() * (_REBOUND if _has_rebounded(usual) else _REMNANT)) / width_s
-        rates *= _still_running(np.sort(ages_s)) * counts.sum() / (counts.sum() + 2)  # the first few may be flukes
-        if seen_s >= DAY_S:
-            daily = usual[: round(DAY_S / width_s)].mean() / width_s
-            rates = daily + (rates - daily) * np.exp(-ahead_s / _PRESENT_FADES_S)
-        example_bins = np.array([(now_s - example.known_s) // width_s for example in self.examples], int)
-        return Forecast(rates[0], rates[1], np.append((usual + 1) / (counts + 1), 1.0)[np.minimum(example_bins, bins)])
+    def past(self) -> Past:
+        """The record as it stands."""
+        times_s = np.array([example.known_s for example in self.examples])
+        strata = np.where(times_s < self.first_s + MINUTE_S, _BACKLOG, times_s // _STRATUM_S)
+        weights = np.ones(len(times_s))
+        for stratum, share in self.shares.items():
+            weights[strata == stratum] = 1 / share
+        counts = np.fromiter(self.counts.values(), float)
+        is_backlog = strata == _BACKLOG
+        if is_backlog.any():  # however large, it says less about what is to come than the stream does
+            weights[is_backlog] *= min(1.0, max(counts.sum(), MOST_EXAMPLES / 2) / weights[is_backlog].sum())
+        return Past(
+            from_s=self.first_s + MINUTE_S,
+            minutes_s=(np.fromiter(self.counts, float) + 0.5) * MINUTE_S,
+            counts=counts,
+            examples=list(self.examples),
+            times_s=times_s,
+            weights=weights,
+        )
+
+    def _thin(self) -> None:
+        """Cut the fullest strata down to one size."""
+        strata = [self.stratum_of(example.known_s) for example in self.examples]
+        sizes = Counter(strata)
+        most = _level(np.fromiter(sizes.values(), float), _THINNED_TO * MOST_EXAMPLES)
+        for stratum, size in sizes.items():
+            if size > most:
+                self.shares[stratum] = self.shares.get(stratum, 1.0) * most / size
+        self.examples = [
+            example
+            for example, stratum in zip(self.examples, strata, strict=True)
+            if _lot(example.serial) < self.shares.get(stratum, 1.0)
+        ]
+
+
+def top_tenth(past: Past) -> float:
+    """The priority that a tenth of the requests reach."""
+    if not past.examples:
+        return 0.0
+    priorities = np.array([example.task.priority for example in past.examples])
+    order = np.argsort(priorities)
+    below = np.cumsum(past.weights[order])
+    return float(priorities[order[np.searchsorted(below, 0.9 * below[-1], "right")]])
+
+
+def _example(serial: int, known_s: float, task: Task) -> Example:
+    """Without the fields that can be large."""
+    if task.geometry is None and task.labels is None and task.windows is None:
+        return Example(serial=serial, known_s=known_s, task=task)
+    area_deg2 = 0.0 if task.geometry is None else shape_of(task.geometry).area
+    area_km2 = area_deg2 * _KM_PER_DEG**2 * max(math.cos(math.radians(task.lat)), 0.01)
+    small = replace(task, geometry=None, labels=None, windows=task.windows and task.windows[:_MOST_WINDOWS])
+    return Example(serial=serial, known_s=known_s, task=small, area_km2=area_km2)
+
+
+def _level(sizes: Floats, total: float) -> float:
+    """The height at which to cut some sizes, so that what is left adds up to a total."""
+    levels = np.append(0.0, np.sort(sizes))
+    return float(np.interp(total, np.minimum.outer(levels, sizes).sum(axis=1), levels))
 
 
 def _lot(serial: int) -> float:
     """Evenly spread in 0..1, and always the same for one serial."""
     return serial * 0.6180339887498949 % 1
-
-
-def _without_bursts(counts: Floats) -> Floats:
-    """One or two bins that stand far above all the others are not expected to come again."""
-    if len(counts) < 3:
-        return counts
-    ordinary = float(np.sort(counts)[-3 if len(counts) > 4 else -2])
-    return np.minimum(counts, 1.3 * ordinary + 2 * math.sqrt(ordinary + 1))
-
-
-def _trend(counts: Floats, width_s: float) -> tuple[float, float, float, float]:
-    """The recent count a bin, its mean age, its change a second, and the standard error of that change.
-
-    The slope is drawn toward zero as far as chance could explain it.
-    """
-    times_s = -(np.arange(len(counts)) + 0.5) * width_s
-    weights = 0.5 ** (-times_s / _HALF_LIFE_S)
-    weights /= weights.sum()
-    mean, centre_s = float(weights @ counts), float(weights @ times_s)
-    usual_slope = _USUAL_SLOPE_PER_S * mean
-    if len(counts) < 2 or not mean:
-        return mean, -centre_s, 0.0, usual_slope
-    leverage = weights * (times_s - centre_s) / (weights @ (times_s - centre_s) ** 2)
-    slope = float(leverage @ counts)
-    scatter = max(mean, float(weights @ (counts - mean - slope * (times_s - centre_s)) ** 2))
-    variance = scatter * float(leverage @ leverage)
-    belief = usual_slope**2 / (usual_slope**2 + variance)
-    return mean, -centre_s, belief * slope, math.sqrt(belief * variance)
-
-
-def _has_rebounded(counts: Floats) -> bool:
-    """Whether there has been a lull, deeper than chance would make, between two busier times."""
-    if len(counts) < 4:
-        return False
-    roots = np.sqrt(counts[1:] + counts[:-1])
-    rims = np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1])
-    return bool((rims - roots).max() > _LULL_DEPTH)
-
-
-def _still_running(ages_s: Floats) -> float:
-    """From 1 down toward 0, as the present silence outlasts every earlier one."""
-    longest_gap_s = np.diff(ages_s).max(initial=5 * _COUNT_BIN_S)
-    return math.exp(-max(0.0, ages_s[0] / longest_gap_s - _SILENT_GAPS))

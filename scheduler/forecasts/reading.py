@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from scheduler.forecasts.grids import (
     MISSING,
-    CloudForecast,
     Lattice,
     Layer,
     degrees_east,
@@ -23,14 +22,13 @@ from scheduler.forecasts.grids import (
     unpacked,
     values_at,
 )
+from scheduler.forecasts.issues import Issue, covered_span_s
 from scheduler.model.opportunity import Floats, Ints
-from scheduler.model.spec import MissionSpec
-from scheduler.model.times import HOUR_S, Epoch
+from scheduler.model.spec import Bus, MissionSpec
+from scheduler.model.times import HOUR_S
 
 _RADARS = ("radar", "sar")
 _WIDENING_S = 48 * HOUR_S  # the lead at which a neighbourhood is twice as wide
-_LONE_REACH_S = 1.5 * HOUR_S  # how long before and after its time a forecast for one time holds
-_LONGEST_REACH_S = 6 * HOUR_S
 _LIMIT_STEP_PCT = 5  # limits are rounded down to it, so that few maps are needed
 
 
@@ -41,6 +39,11 @@ class Sights(NamedTuple):
     lon: Floats
     at_s: Floats
     limit_pct: Floats
+
+    @staticmethod
+    def one(lat: float, lon: float, at_s: float, limit_pct: float) -> "Sights":
+        """A single sight."""
+        return Sights(lat=np.array([lat]), lon=np.array([lon]), at_s=np.array([at_s]), limit_pct=np.array([limit_pct]))
 
     def only(self, rows: Ints) -> "Sights":
         """Some of the sights."""
@@ -54,38 +57,14 @@ class Reading(NamedTuple):
     lead_s: Floats  # from the forecast's issue
 
 
-class Issue(NamedTuple):
-    """All the pieces of one forecast, in a mission's time."""
-
-    issued_s: float
-    lattice: Lattice
-    times_s: Floats
-    layers: tuple[bytes, ...]
+def sees_through_cloud(bus: Bus) -> bool:
+    """Whether a satellite is a radar."""
+    return (bus.sensor or "").casefold() in _RADARS
 
 
-def sees_through_cloud(spec: MissionSpec) -> NDArray[np.bool_]:
-    """For each satellite, whether it is a radar."""
-    return np.array([(satellite.sensor or "").casefold() in _RADARS for satellite in spec.satellites])
-
-
-def covered_span_s(times_s: Floats) -> tuple[float, float]:
-    """A forecast holds from half a step before its first time to half a step after its last."""
-    half_steps_s = np.minimum(np.diff(times_s) / 2, _LONGEST_REACH_S) if len(times_s) > 1 else [_LONE_REACH_S]
-    return float(times_s[0] - half_steps_s[0]), float(times_s[-1] + half_steps_s[-1])
-
-
-def issues_of(pieces: Iterable[CloudForecast], epoch: Epoch) -> list[Issue]:
-    """Pieces put together, the latest issue first. Of two for one issue and time, the later piece stands."""
-    layers: dict[tuple[float, Lattice], dict[float, bytes]] = {}
-    for piece in pieces:
-        by_time = layers.setdefault((epoch.seconds(piece.issued), piece.lattice), {})
-        by_time.update(zip(map(epoch.seconds, piece.times), piece.layers, strict=True))
-    issues = []
-    for (issued_s, lattice), by_time in layers.items():
-        times_s = sorted(by_time)
-        own_layers = tuple(by_time[time_s] for time_s in times_s)
-        issues.append(Issue(issued_s=issued_s, lattice=lattice, times_s=np.array(times_s), layers=own_layers))
-    return sorted(issues, key=lambda issue: issue.issued_s)[::-1]
+def are_optical(spec: MissionSpec) -> NDArray[np.bool_]:
+    """For each satellite, whether cloud can spoil its images."""
+    return np.array([not sees_through_cloud(satellite) for satellite in spec.satellites])
 
 
 def read(issues: Iterable[Issue], sights: Sights, width_deg: float, longest_lead_s: float = math.inf) -> Reading:
@@ -128,7 +107,7 @@ def _between(before: Floats, after: Floats, progress: Floats) -> Floats:
     return np.where(np.isnan(line), np.fmax(before, after), line)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
 def _clear_map(layer: bytes, lattice: Lattice, limit_pct: int, spread_deg: float) -> tuple[Lattice, Layer]:
     """The percentage of the nodes around each place that meet a limit, with Gaussian weights.
 
@@ -136,25 +115,25 @@ def _clear_map(layer: bytes, lattice: Lattice, limit_pct: int, spread_deg: float
     """
     coarse = _coarsened(lattice, spread_deg / 2)
     cover_pct = unpacked(layer, lattice)
-    north_deg = np.abs(coarse.lats[:, None] - lattice.lats)
-    east_deg = np.abs(degrees_east(coarse.lons[:, None], lattice.lons))
-
-    def summed(nodes: NDArray[np.bool_], by_row: Floats, by_column: Floats) -> Floats:
-        sums: Floats = by_row.astype(np.float32) @ nodes.astype(np.float32) @ by_column.astype(np.float32).T
-        return sums
-
-    is_known = cover_pct != MISSING
-    bells = [_bell(apart_deg / spread_deg) for apart_deg in (north_deg, east_deg)]
-    share_pct = 100 * summed(cover_pct <= limit_pct, *bells) / np.maximum(summed(is_known, *bells), 1e-20)
-    if not is_known.all():
-        boxes = (north_deg <= 0.51 * coarse.lat_step_deg) * 1.0, (east_deg <= 0.51 * coarse.lon_step_deg) * 1.0
-        share_pct[summed(is_known, *boxes) == 0] = MISSING
+    north_deg = np.abs(coarse.lats[:, None] - lattice.lats).astype(np.float32)
+    east_deg = np.abs(degrees_east(coarse.lons[:, None], lattice.lons)).astype(np.float32)
+    by_row = _bell(north_deg / spread_deg)
+    by_column = _bell(east_deg / spread_deg).T
+    clear_weight = by_row @ (cover_pct <= limit_pct).astype(np.float32) @ by_column
+    if (cover_pct != MISSING).all():
+        share_pct = 100 * clear_weight / np.outer(by_row.sum(axis=1), by_column.sum(axis=0))
+    else:
+        known = (cover_pct != MISSING).astype(np.float32)
+        share_pct = 100 * clear_weight / np.maximum(by_row @ known @ by_column, 1e-20)
+        own_rows = (north_deg <= 0.51 * coarse.lat_step_deg).astype(np.float32)
+        own_columns = (east_deg <= 0.51 * coarse.lon_step_deg).astype(np.float32)
+        share_pct[own_rows @ known @ own_columns.T == 0] = MISSING
     return coarse, np.rint(share_pct).astype(np.uint8)
 
 
-def _bell(deviations: Floats) -> Floats:
+def _bell(deviations: NDArray[np.float32]) -> NDArray[np.float32]:
     """Gaussian weights, cut off before they are small enough to slow the arithmetic."""
-    return np.where(deviations < 4, np.exp(-0.5 * np.minimum(deviations, 4) ** 2), 0.0)
+    return np.where(deviations < 4, np.exp(-0.5 * np.minimum(deviations, 4) ** 2), 0).astype(np.float32)
 
 
 def _coarsened(lattice: Lattice, step_deg: float) -> Lattice:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scheduler.model.indexing import visit_keys
 from scheduler.model.opportunity import Table
 from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.solvers.prices import charges, priced_limits
@@ -22,12 +23,16 @@ def charge_for_budget_and_delay(table: Table, prices: Table, now_s: float) -> No
 
 def defer_doubtful(table: Table, safe_priority: float) -> None:
     """A task that may yet be crowded out prefers its last window, by when more will be known."""
-    rows = np.flatnonzero((table["priority"] < safe_priority) & (table["worth"] > 0))
-    serials, task_of_row = np.unique(table["serial"][rows], return_inverse=True)
+    if safe_priority <= 0:
+        return
+    images = 1 + table["is_pair"]
+    shortfall = safe_priority * images - table["priority"] * table["chance"]
+    rows = np.flatnonzero((shortfall > 0) & (table["worth"] > 0) & (table["crossing"] == 0))
+    serials, task_of_row = np.unique(visit_keys(table["serial"][rows], table["visit"][rows]), return_inverse=True)
     start_s = table["start"][rows]
     last_start_s = np.zeros(len(serials))
     np.maximum.at(last_start_s, task_of_row, start_s)
     news_forgone = -np.expm1((start_s - last_start_s[task_of_row]) / _NEWS_S)
-    haste = _NEWS_WORTH * (safe_priority - table["priority"][rows]) * news_forgone
+    haste = _NEWS_WORTH * shortfall[rows] * news_forgone
     worth = table["worth"][rows]
     table["worth"][rows] = worth / (1 + haste / worth)  # less by about the haste, but still worth planning

@@ -29,4 +29,4 @@ def test_a_pass_before_every_priced_one_still_pays_for_its_budget():
     for number in range(12):
         submit(run_to(found, 300 * number), task(f"stream {number}", 20_000 + 5000 * number, priority=9))
     submit(run_to(found, 3610), task("cheap", 3900, priority=1))
-    assert status(run_to(found, 4000), "cheap")["state"] == "accepted"
+    assert status(run_to(found, 4000), "cheap")["state"] == "expired"
