@@ -10,7 +10,7 @@ from pathlib import Path
 from eossim.jobs import common
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, quiet
 from eossim.jobs.concluding import conclude, result_so_far, yardstick_beside
-from eossim.results.folder import event_log, prepare, write_folder
+from eossim.results.folder import Log, event_log, prepare, write_folder
 from eossim.results.history import History
 from eossim.results.metrics import summarise
 from eossim.results.tables import sheets
@@ -18,9 +18,12 @@ from eossim.scenario import Scenario
 from eossim.simulation.process import ANY_LOCAL_PORT, own_scheduler
 from eossim.simulation.simulator import Simulator
 from scheduler.errors import InputError
+from scheduler.orbits.size import check_size
+from scheduler.orbits.sky import Sky
 from scheduler.service.access import Keys
+from scheduler.service.calls import Caller
 from scheduler.service.client import Client, Unreachable
-from scheduler.solvers.registry import refuse_unsupported
+from scheduler.solvers.registry import guarded, refuse_unsupported
 from scheduler.solvers.search import Solver
 
 _LAST_CALL_S = 2.0  # for feeds to collect a paced run's last events
@@ -55,44 +58,63 @@ def run(
     if callable(algorithm) and (speed or connect or bind != ANY_LOCAL_PORT):
         raise InputError("a function cannot be sent to another process; to use speed, connect or bind, give its name")
     refuse_unsupported(scenario.mission, scenario.tasks)
+    sky = Sky(scenario.mission)
     folder = None if out is None else Path(out)
-    if folder:
-        prepare(folder)
-    common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
-    with event_log(folder) as log, yardstick_beside(scenario) as prepared:
-        simulator = Simulator(scenario, log=log)
-        history = simulator.history
-        keeper = _Keeper(history, folder)
-        try:
-            keeper.save_if_due()
-            with ExitStack() as stack:
-                if connect:
-                    client = stack.enter_context(_connected(connect, mission, keys, timeout_s, bool(speed)))
-                else:
-                    client = stack.enter_context(_own(scenario, bind, mission))
+    with ExitStack() as stack:
+        if connect:
+            client: Caller = stack.enter_context(_connected(connect, mission, keys, timeout_s, bool(speed)))
+        elif callable(algorithm):
+            client = stack.enter_context(_within(scenario, algorithm, mission))
+        else:
+            client = stack.enter_context(_own(scenario, bind, mission))
+        common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
+        check_size(sky, scenario.tasks)
+        if folder:
+            prepare(folder)
+        with event_log(folder) as log, yardstick_beside(scenario) as prepared:
+            simulator = Simulator(scenario, sky, log)
+            with _keeping_results(simulator.history, folder, log) as keeper:
                 simulator.open(client, speed)
-                on_ready(client.endpoint, client.mission)
+                on_ready(getattr(client, "endpoint", ""), client.mission)
                 for now_s in simulator.steps():
                     on_progress("Simulating", now_s / scenario.mission.end_s)
                     keeper.save_if_due()
                 time.sleep(_LAST_CALL_S if speed else 0)
-            keeper.save_if_due()
-            return conclude(history, folder, on_progress, prepared)
-        except BaseException as error:
-            log("stopped", {"error": repr(error)})
-            if folder:
-                result_so_far(history, folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
-            raise
+                stack.close()
+                keeper.save_if_due()
+                return conclude(simulator.history, folder, on_progress, prepared)
+
+
+@contextmanager
+def _keeping_results(history: History, folder: Path | None, log: Log) -> Iterator["_Keeper"]:
+    """However the block ends, the folder holds the results so far."""
+    keeper = _Keeper(history, folder)
+    try:
+        keeper.save_if_due()
+        yield keeper
+    except BaseException as error:
+        log("stopped", {"error": repr(error)})
+        if folder:
+            result_so_far(history, folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+        raise
 
 
 @contextmanager
 def _own(scenario: Scenario, bind: str, mission: str | None) -> Iterator[Client]:
     """A process of our own is watched directly, so it may take as long as it needs."""
     with (
-        own_scheduler(scenario, bind) as (endpoint, check_alive),
-        Client(endpoint, mission or "default", timeout_s=math.inf, while_waiting=check_alive) as client,
+        own_scheduler(scenario, bind) as own,
+        Client(own.endpoint, mission or "default", timeout_s=math.inf, while_waiting=own.check_alive) as client,
     ):
         yield client
+
+
+def _within(scenario: Scenario, solver: Solver, mission: str | None) -> Caller:
+    """A scheduler in this process, since a function cannot be sent to another."""
+    from scheduler.service.local import LocalClient
+
+    name = scenario.mission.replanning.algorithm
+    return LocalClient({name: guarded(solver, name)}, mission or "default")
 
 
 @contextmanager

@@ -1,9 +1,16 @@
-"""The simulator's side of the conversation with a scheduler."""
+"""The simulator's side of the conversation with a scheduler.
+
+Nothing that the scheduler hears of can move an image that is less than `lead_s` away. So the simulator may run on for
+that long, and then send all that has happened in one exchange. The scheduler takes each step at its own time, and stops
+wherever it has something of its own to do, so its decisions are those that it would have made step by step.
+"""
 
 import math
 import uuid
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from itertools import accumulate, islice, takewhile
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -12,11 +19,11 @@ from scheduler.model.spec import MissionSpec
 from scheduler.model.tasks import Task
 from scheduler.model.times import Epoch
 from scheduler.replanning.reports import Report
-from scheduler.service.client import batches
-from scheduler.service.wire import Message
+from scheduler.service.batches import batches
+from scheduler.service.wire import Message, ServiceError
 
-_HOLD_S = 60.0
-_MOST_HELD = 1000
+_SAME_TIME_S = 1e-7
+_MOST_STEPS = 64  # in one exchange; those after the scheduler stops must be sent again
 
 
 class Scheduler(Protocol):
@@ -27,77 +34,105 @@ class Scheduler(Protocol):
         ...
 
 
+class _Step(NamedTuple):
+    """Something that has happened, and that the scheduler has yet to hear of."""
+
+    at_s: float
+    fields: Message
+    items: Sequence[Any]  # its tasks or reports; a step with none is sent alone
+
+
 class Link:
     """Every request carries the simulated time, and every reply brings the scheduler's events since the last."""
 
     def __init__(
-        self, scheduler: Scheduler, spec: MissionSpec, now_s: Callable[[], float], on_event: Callable[[Message], None]
+        self, scheduler: Scheduler, spec: MissionSpec, on_event: Callable[[Message], None], hold_s: float
     ) -> None:
+        """Opens the mission. A step may wait `hold_s` for company, which must be no more than `lead_s`."""
         self._scheduler = scheduler
         self._epoch = Epoch(spec.start)
-        self._now_s = now_s
         self._on_event = on_event
+        self._hold_s = hold_s
+        self._most_steps = _MOST_STEPS
         self._token = uuid.uuid4().hex
         self._last_event = 0
-        self._held: list[tuple[float, Report]] = []  # each with the time at which it was made
-        self._hold_s = min(_HOLD_S, spec.replanning.telemetry_timeout_s)
+        self._held: deque[_Step] = deque()
         self.wake_s = 0.0  # when the scheduler next has something to do
         scheduler.request("open", spec=spec, clock="driven", token=self._token, replace=True)
 
-    def tick(self) -> None:
-        """Let the scheduler do what is due."""
-        self._send_reports()
-        self._request("clock")
+    @property
+    def send_by_s(self) -> float:
+        """When the oldest step that is held must be sent."""
+        return self._held[0].at_s + self._hold_s if self._held else math.inf
 
-    def release(self, tasks: Sequence[Task]) -> None:
+    def release(self, at_s: float, tasks: Sequence[Task]) -> None:
         """Submit tasks that have just been released."""
         for batch in batches(tasks):
-            self._request("submit", tasks=batch)
+            self._hold(at_s, "submit", batch, tasks=batch)
+
+    def report(self, at_s: float, report: Report) -> None:
+        """Say how an image went."""
+        self._hold(at_s, "telemetry", [report], reports=[report])
 
     def send_history(self, tasks: Sequence[Task]) -> None:
         """Send past requests, for the forecast of arrivals to learn from."""
         for batch in batches(tasks):
-            self._request("history", tasks=batch)
+            self._hold(0.0, "history", (), tasks=batch)
 
-    def send_forecast(self, forecast: CloudForecast) -> None:
+    def send_forecast(self, at_s: float, forecast: CloudForecast) -> None:
         """Send a cloud forecast, in as many messages as it needs."""
         for piece in forecast.pieces():
-            self._request("forecast", forecast=msgspec.to_builtins(piece, builtin_types=(bytes,)))
+            self._hold(at_s, "forecast", (), forecast=msgspec.to_builtins(piece, builtin_types=(bytes,)))
 
-    def report(self, report: Report, is_news: bool) -> None:
-        """A report of an image that went just as planned changes no plan, so it may wait briefly for company."""
-        self._send_overdue_reports()
-        self._held.append((self._now_s(), report))
-        if is_news:
-            self._send_reports()
-
-    def announce_outage(self, satellite: str, from_s: float, to_s: float) -> None:
+    def announce_outage(self, at_s: float, satellite: str, from_s: float, to_s: float) -> None:
         """Say that a satellite's instrument is down."""
-        self._request("outage", satellite=satellite, start=self._epoch.moment(from_s), end=self._epoch.moment(to_s))
+        self._hold(
+            at_s, "outage", (), satellite=satellite, start=self._epoch.moment(from_s), end=self._epoch.moment(to_s)
+        )
 
-    def _send_overdue_reports(self) -> None:
-        if not self._held:
-            return
-        oldest_s, _ = self._held[0]
-        if self._now_s() >= oldest_s + self._hold_s or len(self._held) >= _MOST_HELD:
-            self._send_reports()
+    def flush(self) -> None:
+        """Send the steps that are held, as far as the scheduler's wake. It hears all of a moment before it acts."""
+        while self._held and self._held[0].at_s <= self.wake_s + _SAME_TIME_S:
+            for _ in range(self._send(self._next_steps())):
+                self._held.popleft()
 
-    def _send_reports(self) -> None:
-        if not self._held:
-            return
-        newest_s, _ = self._held[-1]
-        reports = [report for _, report in self._held]
-        self._held = []
-        self._request("telemetry", newest_s, reports=reports)
+    def tick(self, at_s: float) -> None:
+        """Let the scheduler do what is due."""
+        self._request(op="clock", time=self._epoch.moment(at_s))
 
-    def _request(self, op: str, at_s: float | None = None, **fields: Any) -> None:
-        self._send_overdue_reports()
-        moment = self._epoch.moment(self._now_s() if at_s is None else at_s)
-        reply = self._scheduler.request(op, time=moment, after=self._last_event, token=self._token, **fields)
+    def _hold(self, at_s: float, op: str, items: Sequence[Any], **fields: Any) -> None:
+        self._held.append(_Step(at_s=at_s, fields={"op": op, "time": self._epoch.moment(at_s), **fields}, items=items))
+
+    def _next_steps(self) -> list[_Step]:
+        """As many of the oldest steps as one message can hold."""
+        steps = list(takewhile(lambda step: step.items, islice(self._held, self._most_steps)))
+        if len(steps) < 2:
+            return [self._held[0]]
+        room = len(next(batches(item for step in steps for item in step.items)))
+        totals = accumulate(len(step.items) for step in steps)
+        return [step for step, total in zip(steps, totals, strict=True) if total <= room] or steps[:1]
+
+    def _send(self, steps: Sequence[_Step]) -> int:
+        """Returns how many of them the scheduler has performed."""
+        if len(steps) == 1:
+            self._request(**steps[0].fields)
+            return 1
+        try:
+            return int(self._request(op="batch", steps=[step.fields for step in steps])["done"])
+        except ServiceError as error:
+            if error.code != "unknown_op":
+                raise
+            self._most_steps = 1  # a scheduler of an earlier release
+            return 0
+
+    def _request(self, op: str, **fields: Any) -> Message:
+        reply = self._scheduler.request(op, after=self._last_event, token=self._token, **fields)
         self._hear(reply)
-        while self._last_event < reply["last_event"]:  # a long list of events takes further requests to collect
-            reply = self._scheduler.request("events", after=self._last_event)
-            self._hear(reply)
+        latest = reply
+        while self._last_event < latest["last_event"]:  # a long list of events takes further requests to collect
+            latest = self._scheduler.request("events", after=self._last_event)
+            self._hear(latest)
+        return reply
 
     def _hear(self, reply: Message) -> None:
         for event in reply["events"]:

@@ -1,9 +1,9 @@
 """What the scheduler's events do to a simulation: they command satellites, and move tasks from state to state."""
 
+import math
 from collections.abc import Mapping
 
 import msgspec
-import simpy
 from msgspec.structs import replace
 
 from eossim.results.attempts import Attempt
@@ -21,8 +21,7 @@ _ROUNDING_S = 0.001
 class Listener:
     """It believes what the scheduler commands, but nothing that it says of slews, volumes or value."""
 
-    def __init__(self, env: simpy.Environment, history: History, fleet: Mapping[str, Spacecraft], log: Log) -> None:
-        self._env = env
+    def __init__(self, history: History, fleet: Mapping[str, Spacecraft], log: Log) -> None:
         self._history = history
         self._sky = history.sky
         self._seconds = history.sky.epoch.seconds
@@ -45,13 +44,13 @@ class Listener:
             self._history.rounds.append(event)
         elif kind == "placement":
             self._history.placements.append(event)
-        elif kind == "outage":
-            self._learn_of_outage(event["satellite"], self._seconds(event["start"]), self._seconds(event["end"]))
+        elif kind in ("outage", "outage_ended") and event["satellite"] in self._fleet:
+            self._learn_of_outage(event, is_down=kind == "outage")
         elif kind == "round_failed":
             raise InputError(f"the solver failed in round {event['round']}: {event['error']}")
 
     def _command(self, task: Task, event: Message) -> None:
-        sat = self._sky.sat_index[event["satellite"]]
+        sat = self._sky.sat_index[self._spacecraft_name(event)]
         start_s = self._seconds(event["start"])
         end_s = self._seconds(event["end"])
         imaging_s = round(end_s - start_s, 3) if task.is_area else task.duration_s
@@ -67,14 +66,26 @@ class Listener:
             pair_s=self._seconds(event["pair_start"]) if "pair_start" in event else None,
             placed_by=event.get("placed_by", "round"),
         )
-        attempt = Attempt(task=task, image=image, sent_s=self._env.now, chance=event.get("chance"))
+        attempt = Attempt(task=task, image=image, sent_s=self._seconds(event["time"]), chance=event.get("chance"))
         self._fleet[event["satellite"]].commanded.put(attempt)
 
-    def _learn_of_outage(self, satellite: str, from_s: float, to_s: float) -> None:
-        """One that a feed announces happens too. The scenario's own come back rounded to the millisecond."""
-        outages = self._fleet[satellite].outages
-        if not any(first_s - _ROUNDING_S < from_s and to_s < last_s + _ROUNDING_S for first_s, last_s in outages):
-            outages.append((from_s, to_s))
+    def _spacecraft_name(self, event: Message) -> str:
+        name: str = event["satellite"]
+        if name not in self._fleet:
+            raise InputError(f"a feed added the satellite {name!r}, but a run can fly only those of its scenario")
+        return name
+
+    def _learn_of_outage(self, event: Message, is_down: bool) -> None:
+        """One that a feed announces happens too, until a feed ends it. The scenario's own happen whatever is said."""
+        spacecraft = self._fleet[event["satellite"]]
+        from_s = self._seconds(event["start"])
+        to_s = self._seconds(event["end"]) if event.get("end") else math.inf
+        if not is_down:
+            before = [(first_s, min(last_s, from_s)) for first_s, last_s in spacecraft.announced if first_s < from_s]
+            after = [(max(first_s, to_s), last_s) for first_s, last_s in spacecraft.announced if last_s > to_s]
+            spacecraft.announced = before + after
+        elif not any(first - _ROUNDING_S < from_s and to_s < last + _ROUNDING_S for first, last in spacecraft.outages):
+            spacecraft.announced.append((from_s, to_s))
 
     def _learn_of_task(self, task: Task, kind: str, known_s: float) -> None:
         """Tasks can also come from outside feeds, and be changed by them."""

@@ -30,7 +30,7 @@ class Spacecraft:
         send: Callable[[Attempt, Report], None],
         catch_up: Callable[[], None] = lambda: None,
     ) -> None:
-        """`catch_up` is called as an image ends, and may add to `outages`."""
+        """`catch_up` is called as an image ends, and may change `announced`."""
         self._env = env
         self._sky = history.sky
         self._weather = history.weather
@@ -38,7 +38,8 @@ class Spacecraft:
         self._send = send
         self._catch_up = catch_up
         self.commanded = simpy.Store(env)
-        self.outages: list[tuple[float, float]] = []
+        self.outages: list[tuple[float, float]] = []  # the scenario's
+        self.announced: list[tuple[float, float]] = []  # outages from feeds
         env.process(self._day())
 
     def _day(self) -> Process:
@@ -63,7 +64,7 @@ class Spacecraft:
 
     def _execute(self, attempt: Attempt, aim: Aim, shortage: str | None) -> None:
         image = attempt.image
-        is_down = any(from_s < image.end and image.start < to_s for from_s, to_s in self.outages)
+        is_down = any(from_s < image.end and image.start < to_s for from_s, to_s in self.outages + self.announced)
         refusal = next(iter(aim.faults), shortage)
         if is_down or refusal:
             attempt.outcome = "skipped"
