@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from eossim.jobs.planning import plan
     from eossim.jobs.running import run
     from eossim.report import write_report
+    from eossim.results.exports import export
     from eossim.results.frames import read_frame
     from eossim.scenario import Scenario
+    from eossim.stepping import Simulation
     from scheduler.errors import InputError
     from scheduler.model.problem import Problem
     from scheduler.model.schedule import is_feasible
@@ -40,8 +42,10 @@ _HOMES = {
     "eossim.jobs.planning": ("plan",),
     "eossim.jobs.running": ("run",),
     "eossim.report": ("write_report",),
+    "eossim.results.exports": ("export",),
     "eossim.results.frames": ("read_frame",),
     "eossim.scenario": ("Scenario",),
+    "eossim.stepping": ("Simulation",),
     "scheduler.errors": ("InputError",),
     "scheduler.model.problem": ("Problem",),
     "scheduler.model.schedule": ("is_feasible",),
@@ -66,6 +70,7 @@ __all__ = [
     "Scenario",
     "Search",
     "ServiceError",
+    "Simulation",
     "Solution",
     "Solver",
     "Task",
@@ -74,6 +79,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "export",
     "is_feasible",
     "load_scenario",
     "passes",
