@@ -13,69 +13,77 @@ from skyfield.framelib import itrs
 
 import eossim
 from benchmarks.common import case, measure, report, table_row
+from scheduler.model.times import DAY_S
+from scheduler.orbits.orbit import sgp4_model
 from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
 from scheduler.warmup import warm_up
 
 SAMPLE = 300
+TIMESCALE = load.timescale(delta_t=69.184)  # UT1 = UTC
 
 
 def prediction() -> None:
+    """Time every pair of satellite and place, and compare a sample of them with Skyfield."""
     scenario = eossim.load_scenario(case("fleet"), overrides={"replanning.lead_s": 0})
     places = [eossim.Task(id=task.id, lat=task.lat, lon=task.lon, duration_s=0.002) for task in scenario.tasks]
     began = time.perf_counter()
-    table = all_opportunities(sky := Sky(scenario.mission), places)
+    sky = Sky(scenario.mission)
+    table = all_opportunities(sky, places)
     ours_s = (time.perf_counter() - began) / len(places) / len(sky.orbits)
-    scale, generator = load.timescale(delta_t=69.184), np.random.default_rng(0)
-    start, end = (scale.from_datetime(sky.epoch.moment(at_s)) for at_s in (0, sky.spec.end_s))
-    theirs_s, matched, unmatched, worst_s = 0.0, 0, 0, 0.0
-    for sat, serial in generator.integers(0, (len(sky.orbits), len(places)), (SAMPLE, 2)):
-        orbit, site = (
-            EarthSatellite.from_satrec(sky.orbits[sat]._model, scale),
-            wgs84.latlon(places[serial].lat, places[serial].lon),
-        )
-        began = time.perf_counter()
-        moments, kinds = orbit.find_events(site, start, end, altitude_degrees=45)
-        theirs_s += time.perf_counter() - began
-        expected = []
-        for peak in moments[kinds == 1]:  # the highest elevation is within seconds of the closest approach
-            near = peak + np.arange(-4, 4, 0.02) / 86400
-            track = orbit.at(near).frame_xyz(itrs).km.T
-            closest = np.linalg.norm(track - site.itrs_xyz.km, axis=1).argmin()
-            up, look = track[closest], track[closest] - site.itrs_xyz.km
-            if np.degrees(np.arccos(up @ look / np.linalg.norm(up) / np.linalg.norm(look))) <= 30:
-                expected.append((near[closest] - start) * 86400)
-        found = table["start"][(table["sat"] == sat) & (table["serial"] == serial)]
-        if len(found) == len(expected):
-            matched, worst_s = matched + len(found), max(worst_s, np.abs(found - expected).max(initial=0))
+    theirs_s = 0.0
+    errors_s: list[float] = []
+    unmatched = 0
+    for sat, serial in np.random.default_rng(0).integers(0, (len(sky.orbits), len(places)), (SAMPLE, 2)):
+        expected_s, search_s = _skyfield_passes(sky, sat, places[serial])
+        theirs_s += search_s / SAMPLE
+        found_s = table["start"][(table["sat"] == sat) & (table["serial"] == serial)]
+        if len(found_s) == len(expected_s):
+            errors_s += np.abs(found_s - expected_s).tolist()
         else:
             unmatched += 1
-    ratio = theirs_s / SAMPLE / ours_s
-    report(
-        "a pair for a day",
-        f"{ours_s * 1e6:.1f} µs against {theirs_s / SAMPLE * 1000:.1f} ms, {ratio:,.0f}×",
-        "1,000×",
-        ratio >= 1000,
-    )
-    report(
-        "agreement",
-        f"{matched} passes within {worst_s:.3f} s, {unmatched} pairs differ",
-        "all",
-        not unmatched and worst_s < 0.05,
-    )
+    ratio = theirs_s / ours_s
+    times = f"{ours_s * 1e6:.2f} µs against {theirs_s * 1000:.1f} ms, {ratio:,.0f}×"
+    report("a pair for a day", times, "1,000×", ratio >= 1000)
+    agreement = f"{len(errors_s)} passes within {max(errors_s):.3f} s, {unmatched} pairs differ"
+    report("agreement", agreement, "all", not unmatched and max(errors_s) < 0.05)
+
+
+def _skyfield_passes(sky: Sky, sat: int, place: eossim.Task) -> tuple[list[float], float]:
+    """The closest approaches within the off-nadir limit, and how long Skyfield's own search took."""
+    orbit = EarthSatellite.from_satrec(sgp4_model(sky.orbits[sat].elements), TIMESCALE)
+    site = wgs84.latlon(place.lat, place.lon)
+    start = TIMESCALE.from_datetime(sky.spec.start)
+    end = TIMESCALE.from_datetime(sky.epoch.moment(sky.spec.end_s))
+    began = time.perf_counter()
+    moments, kinds = orbit.find_events(site, start, end, altitude_degrees=45)
+    search_s = time.perf_counter() - began
+    passes_s = []
+    for peak in moments[kinds == 1]:  # the highest elevation is within seconds of the closest approach
+        near = peak + np.arange(-4, 4, 0.02) / DAY_S
+        track = orbit.at(near).frame_xyz(itrs).km.T
+        closest = np.linalg.norm(track - site.itrs_xyz.km, axis=1).argmin()
+        position = track[closest]
+        upward = position - site.itrs_xyz.km
+        off_nadir_deg = np.degrees(np.arccos(position @ upward / np.linalg.norm(position) / np.linalg.norm(upward)))
+        if off_nadir_deg <= sky.spec.satellites[sat].max_off_nadir_deg:
+            passes_s.append((near[closest] - start) * DAY_S)
+    return passes_s, search_s
 
 
 def plan() -> None:
+    """One plan of the whole day."""
     made = measure("plan", case("fleet"), "--seconds=10", check=True)
     gap = 1 - made.summary["value"] / made.summary["upper_bound"]
-    report(
-        "plan in 10 s", f"{gap:.2%} from its bound, valid: {made.is_valid}", "1%", bool(gap <= 0.01 and made.is_valid)
-    )
+    found = f"{gap:.2%} from its bound, valid: {made.is_valid}"
+    report("plan in 10 s", found, "1%", bool(gap <= 0.01 and made.is_valid))
 
 
 def day() -> None:
+    """The day as a run."""
     run = measure("run", case("fleet"), check=True)
-    share, round_s = run.summary["value"] / run.summary["upper_bound"], run.summary["round_s"]["p95"]
+    share = run.summary["value"] / run.summary["upper_bound"]
+    round_s = run.summary["round_s"]["p95"]
     report(
         "the day",
         f"{run.wall_s:.0f} s, {run.peak_mb:.0f} MB, p95 round {round_s:.2f} s,"
@@ -86,21 +94,14 @@ def day() -> None:
 
 
 def growth(verb: str) -> None:
-    """Requests are drawn from the case's own, and moved by up to a degree."""
-    with case("fleet").with_name("tasks.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    generator, costs = np.random.default_rng(0), []
+    """How time and memory grow with ten times the requests."""
+    generator = np.random.default_rng(0)
+    costs = []
     for count in (2000, 20_000, 200_000):
         with tempfile.TemporaryDirectory() as folder:
-            with Path(folder, "tasks.csv").open("w", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]))
-                writer.writeheader()
-                for number, index in enumerate(generator.integers(0, len(rows), count)):
-                    moved = {
-                        key: round(float(rows[index][key]) + generator.uniform(-1, 1), 4) for key in ("lat", "lon")
-                    }
-                    writer.writerow(rows[index] | moved | {"id": number, "lon": moved["lon"] % 360})
-            made = measure(verb, case("fleet"), f"--set=tasks.file={file.name}")
+            path = Path(folder, "tasks.csv")
+            _write_requests(path, count, generator)
+            made = measure(verb, case("fleet"), f"--set=tasks.file={path}")
         costs.append((made.wall_s, made.peak_mb))
         share = made.summary["value"] / made.summary["upper_bound"]
         table_row(verb, f"{count:,}", f"{made.wall_s:.0f} s", f"{made.peak_mb:,.0f} MB", f"{share:.1%} of the bound")
@@ -108,11 +109,25 @@ def growth(verb: str) -> None:
     report(f"steepest step for {verb}", f"{steepest:.1f}×", "13×", steepest <= 13)
 
 
+def _write_requests(path: Path, count: int, generator: np.random.Generator) -> None:
+    """Requests drawn from the case's own, and moved by up to a degree."""
+    with case("fleet").with_name("tasks.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        for number, index in enumerate(generator.integers(0, len(rows), count)):
+            lat = round(float(rows[index]["lat"]) + generator.uniform(-1, 1), 4)
+            lon = round(float(rows[index]["lon"]) + generator.uniform(-1, 1), 4)
+            writer.writerow(rows[index] | {"id": number, "lat": lat, "lon": lon % 360})
+
+
 PARTS = {"prediction": prediction, "plan": plan, "day": day}
 PARTS |= {"plan-growth": lambda: growth("plan"), "run-growth": lambda: growth("run")}
 
 
 def main() -> None:
+    """Run the parts named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     warm_up()

@@ -82,7 +82,7 @@ def angle_rad(a: Vector, b: Vector) -> float:
 @inline_kernel
 def sample_before(tracks: Tracks, at_s: float) -> tuple[int, float]:
     """The sample at or before a time, and how far the time is toward the next."""
-    sample = min(max(int((at_s - tracks.first_s) // STEP_S), 0), len(tracks.sun) - 2)
+    sample = min(max(int((at_s - tracks.first_s) / STEP_S), 0), len(tracks.sun) - 2)
     return sample, (at_s - (tracks.first_s + sample * STEP_S)) / STEP_S
 
 
