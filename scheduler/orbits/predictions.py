@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.crossings import Areas, Crossing
-from scheduler.model.opportunity import Floats, Ints, Table, in_flight_order, joined, where
+from scheduler.model.opportunity import Floats, Ints, Table, among, in_flight_order, joined, where
 from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S
 from scheduler.orbits.area_passes import stretch_end_s
@@ -75,9 +75,9 @@ class Predictions(NamedTuple):
 
     def kept(self, serials: Ints, from_s: float) -> "Predictions":
         """Only some tasks, and only their opportunities from a time on."""
-        targets = where(self.targets, np.isin(self.targets["serial"], serials))
+        targets = where(self.targets, among(self.targets["serial"], serials))
         targets["first_s"] = np.maximum(targets["first_s"], from_s)
-        table = where(self.table, np.isin(self.table["serial"], serials) & (self.table["start"] >= from_s))
+        table = where(self.table, among(self.table["serial"], serials) & (self.table["start"] >= from_s))
         remaining = set(targets["serial"].tolist()) if self.tasks else ()
         return Predictions(
             targets=targets,
@@ -106,7 +106,7 @@ class Predictions(NamedTuple):
         """With every task, or only some, predicted up to a time. For `enough_sats`, see `sampling.find_enough`."""
         is_due = self.targets["first_s"] < until_s
         if serials is not None:
-            is_due &= np.isin(self.targets["serial"], serials)
+            is_due &= among(self.targets["serial"], serials)
         found = [self._filling(sky, gap) for gap in self.gaps]
         found.append(find_enough(sky, where(self.targets, is_due), self.tasks, until_s, enough_sats, self.table))
         targets = self.targets.copy()
@@ -124,7 +124,7 @@ class Predictions(NamedTuple):
 
     def _filling(self, sky: Sky, gap: _Gap) -> Found:
         """A gap's opportunities, as far as each of its targets has been predicted."""
-        targets = where(self.targets, np.isin(self.targets["serial"], gap.serials))
+        targets = where(self.targets, among(self.targets["serial"], gap.serials))
         targets = targets.take(np.argsort(targets["serial"]))
         reached_s = targets["first_s"].copy()
         targets["first_s"] = np.maximum(targets["opens_s"], gap.from_s)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scheduler.model.opportunity import Ints, Table, in_flight_order, joined, where
+from scheduler.model.opportunity import Ints, Table, among, in_flight_order, joined, where
 from scheduler.model.tasks import Task
 from scheduler.orbits.finding import Found, find_opportunities
 from scheduler.orbits.sky import Sky
@@ -42,7 +42,7 @@ def _by_groups(sky: Sky, targets: Table, until_s: float, groups: int, enough_sat
     targets = targets.take(np.argsort(targets["serial"]))
     serials = targets["serial"].copy()
     first_turns = serials % groups
-    is_known = np.isin(known["serial"], serials)
+    is_known = among(known["serial"], serials)
     known_pairs = _pairs(serials, known["serial"][is_known], known["sat"][is_known], len(sky.cameras))
     counts = np.bincount(known_pairs // len(sky.cameras), minlength=len(targets))
     tables = []

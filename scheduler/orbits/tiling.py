@@ -135,7 +135,9 @@ def _strip_count(grain: Grain, extent: Extent) -> float:
     rolls = max(1.0, extent.width_deg / grain.band_deg - grain.swath_bands + 2)
     slots = max(math.ceil(extent.length_s / grain.slot_s + 0.5), grain.fewest_slots)
     lengths = min(slots, grain.most_slots) - grain.fewest_slots + 1
-    return rolls * lengths * (slots - grain.fewest_slots + 1 - (lengths - 1) / 2)
+    within = lengths * (slots - grain.fewest_slots + 1 - (lengths - 1) / 2)
+    overhanging = 2 * (grain.fewest_slots - 1)
+    return rolls * (within + overhanging)
 
 
 def within_reach(swept: Table, camera: Row, rolls: Rolls, from_s: float, to_s: float) -> Table:
