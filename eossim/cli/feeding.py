@@ -1,136 +1,140 @@
-"""Commands that feed and follow a running scheduler."""
+"""Commands that feed a running scheduler."""
 
-import json
-from collections.abc import Mapping
-from itertools import islice
-from pathlib import Path
-from typing import Annotated, Any
+import time
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import eossim
-from eossim.cli import options
-from eossim.cli.options import SecretKey, ServerKey, Timeout
-from eossim.cli.terminal import complain, say, show_table, warn
-from eossim.wording import number
-from scheduler.errors import InputError, did_you_mean
-from scheduler.service.wire import DEFAULT_ENDPOINT
+from eossim.cli import following, options
+from eossim.cli.connecting import connected, rejections, settings_from, show_lines
+from eossim.cli.terminal import say, warn
+from scheduler.errors import InputError
 
-Connect = Annotated[str, typer.Option(metavar="ENDPOINT", envvar="EOSSIM_CONNECT", help="The scheduler.")]
-MissionName = Annotated[str, typer.Option("--mission", help="The mission's name.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-_MOST_REJECTIONS = 20
+if TYPE_CHECKING:
+    from eossim.feeds import Delivery
+    from scheduler.service.client import Client
+
+TaskFile = Annotated[str, typer.Argument(metavar="FILE", help="A task file, or - for standard input.")]
+TaskSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A [[tasks]] key, such as columns.priority=mag."),
+]
 
 
+@connected()
 def submit(
-    file: Annotated[str, typer.Argument(help="A task file, or - for standard input.")],
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A [[tasks]] key, such as columns.priority=mag."),
+    client: "Client",
+    file: TaskFile,
+    settings: TaskSettings = None,
+    revise: Annotated[bool, typer.Option("--update", help="Also apply the rows that have been revised.")] = False,
+    every: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0.1, max=1e6, help="Read and send it again this often.")
     ] = None,
-    connect: Connect = DEFAULT_ENDPOINT,
-    mission: MissionName = "default",
-    key: SecretKey = None,
-    server_key: ServerKey = None,
-    timeout: Timeout = 10.0,
 ) -> None:
     """Send the tasks in a file. Sending them again changes nothing."""
-    from eossim.inputs.scenario.toml_files import apply_override, parse_overrides
+    from eossim.feeds import deliver
 
-    table: dict[str, Any] = {}
-    for name, value in parse_overrides(settings or ()):
-        apply_override(table, name, value)
-    tasks = eossim.read_tasks(file, table, warn)
-    with _client(connect, mission, key, server_key, timeout) as client:
-        _show_outcome(client.submit(tasks), "accepted")
+    table = settings_from(settings)
 
+    def send(note: Callable[[str], None], caution: Callable[[str], None]) -> "Delivery":
+        return deliver(client, file, table, adds=True, revises=revise, note=note, warn=caution)
 
-def cancel(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...")],
-    connect: Connect = DEFAULT_ENDPOINT,
-    mission: MissionName = "default",
-    key: SecretKey = None,
-    server_key: ServerKey = None,
-    timeout: Timeout = 10.0,
-) -> None:
-    """Cancel tasks whose images are not yet frozen."""
-    with _client(connect, mission, key, server_key, timeout) as client:
-        _show_outcome(client.cancel(ids), "cancelled")
-
-
-def status(
-    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...")] = None,
-    plan: Annotated[bool, typer.Option("--plan", help="List the current plan.")] = False,
-    as_json: AsJson = False,
-    connect: Connect = DEFAULT_ENDPOINT,
-    mission: MissionName = "default",
-    key: SecretKey = None,
-    server_key: ServerKey = None,
-    timeout: Timeout = 10.0,
-) -> None:
-    """Show tasks or the plan. With neither, show the scheduler's health."""
-    with _client(connect, mission, key, server_key, timeout) as client:
-        found: Any = client.status(ids) if ids else client.plan() if plan else client.health()
-    if not (ids or plan or mission == "default" or mission in found["missions"]):
-        raise InputError(f"no mission is named {mission!r}{did_you_mean(mission, found['missions'])}")
-    if as_json:
-        print(json.dumps(found))
-    elif ids:
-        show_table(("Task", "State", ""), [_task_row(task_id, found.get(task_id)) for task_id in ids], left_columns=3)
-    elif plan:
-        rows = [(i["task"], i["satellite"], i["start"], i["end"], "yes" if i["frozen"] else "") for i in found]
-        show_table(("Task", "Satellite", "Start", "End", "Frozen"), rows, left_columns=5)
+    if every is None:
+        _conclude(send(options.note, warn), shows_revised=revise)
+    elif file == "-":
+        raise InputError("--every needs a file, since standard input can be read only once")
     else:
-        say(f"eossim {found['version']}: {found['status']}")
-        keys = ("open_tasks", "planned", "frozen", "value", "rounds")
-        missions = [[name, one["time"], *(number(one[key]) for key in keys)] for name, one in found["missions"].items()]
-        show_table(("Mission", "Time", "Open tasks", "Planned", "Frozen", "Value", "Rounds"), missions, left_columns=2)
-    if any(task_id not in found for task_id in ids) if ids else not plan and found["status"] == "storage_failing":
-        raise typer.Exit(1)
+        _poll(send, every, shows_revised=revise)
 
 
-def watch(
-    after: Annotated[int, typer.Option(min=0, help="Start after this event number.")] = 0,
-    count: Annotated[int | None, typer.Option(min=0, help="Stop after this many events.")] = None,
-    as_json: AsJson = False,
-    connect: Connect = DEFAULT_ENDPOINT,
-    mission: MissionName = "default",
-    key: SecretKey = None,
-    server_key: ServerKey = None,
-    timeout: Timeout = 30.0,
-) -> None:
-    """Print a mission's events, in order and with no gap. It runs until the mission ends, or Ctrl-C."""
-    with _client(connect, mission, key, server_key, timeout) as client:
-        for event in islice(client.watch(after), count):
-            if as_json:
-                print(json.dumps(event), flush=True)
-            else:
-                rest = (f"{k}={v!r}" for k, v in event.items() if k not in ("seq", "time", "type", "request"))
-                say(f"{event['seq']} {event['time']} {event['type']} {' '.join(rest)}")
-            if event["type"] == "ended":
-                return
+@connected()
+def update(client: "Client", file: TaskFile, settings: TaskSettings = None) -> None:
+    """Apply revised rows to tasks that have been submitted. A column that the file lacks keeps its value."""
+    from eossim.feeds import deliver
+
+    delivery = deliver(client, file, settings_from(settings), adds=False, revises=True, note=options.note, warn=warn)
+    _conclude(delivery, shows_revised=True)
 
 
-def _client(connect: str, mission: str, key: Path | None, server_key: Path | None, timeout_s: float) -> "eossim.Client":
-    keys = options.keys_from(key, [server_key] if server_key else [])
-    return eossim.Client(connect, mission, timeout_s=timeout_s, keys=keys)
-
-
-def _show_outcome(reply: Mapping[str, Any], done: str) -> None:
-    for one in reply["rejected"][:_MOST_REJECTIONS]:
-        complain(f"{one['id']!r}: {one['reason']}")
-    say(f"{len(reply[done]):,} {done}, {len(reply['rejected']):,} rejected")
+@connected()
+def cancel(client: "Client", ids: Annotated[list[str], typer.Argument(metavar="ID...")]) -> None:
+    """Cancel tasks whose images are not yet frozen. A partly done task keeps what it has earned."""
+    reply = client.cancel(ids)
+    show_lines(rejections(reply))
+    say(f"{len(reply['cancelled']):,} cancelled, {len(reply['rejected']):,} rejected")
     if reply["rejected"]:
         raise typer.Exit(1)
 
 
-def _task_row(task_id: str, found: Mapping[str, Any] | None) -> tuple[str, str, str]:
-    if found is None:
-        return task_id, "unknown", "no task has this id"
-    if image := found.get("image"):
-        note = "" if found.get("confirmed", True) else " (no telemetry came)"
-        return task_id, found["state"], f"{image['satellite']} at {image['start']}{note}"
-    return task_id, found["state"], ": ".join(found[key] for key in ("reason", "detail") if key in found)
+@connected(timeout_s=60.0)
+def forecast(
+    client: "Client",
+    file: Annotated[str, typer.Argument(help="Cloud cover, as NetCDF, GRIB or Open-Meteo's JSON.")],
+    variable: Annotated[str | None, typer.Option(help="Which variable holds the total cover.")] = None,
+    level: Annotated[str | None, typer.Option(help="Which level, where there are several.")] = None,
+    units: Annotated[str | None, typer.Option(help="percent or fraction.")] = None,
+    issued: Annotated[str | None, typer.Option(metavar="TIME", help="When it was issued.")] = None,
+) -> None:
+    """Send a cloud forecast, which the scheduler stores and replans for."""
+    from eossim.inputs.readers.clouds import read_forecast
+
+    settings: Mapping[str, Any] = {"variable": variable, "level": level, "units": units, "issued": issued}
+    cover = read_forecast(file, settings, now=client.time())
+    client.send_forecast(cover)
+    say(f"Sent {cover.describe()}")
 
 
-COMMANDS = (submit, cancel, status, watch)
+@connected(timeout_s=60.0)
+def history(client: "Client", file: TaskFile, settings: TaskSettings = None) -> None:
+    """Send past requests for the forecast of arrivals to learn from. They are never planned."""
+    from eossim.inputs import read_feed
+
+    tasks = read_feed(file, settings_from(settings), warn, options.note).tasks
+    now = client.time()
+    past = [task for task in tasks if task.release is not None and task.release <= now]
+    if not past:
+        raise InputError(f"{file}: no task has a release before the mission's time, {now:%Y-%m-%dT%H:%M:%SZ}")
+    if len(past) < len(tasks):
+        warn(f"{len(tasks) - len(past):,} tasks are left out, having no release before the mission's time")
+    client.send_history(past)
+    say(f"Sent {len(past):,} past requests")
+
+
+def _conclude(delivery: "Delivery", shows_revised: bool) -> None:
+    show_lines(delivery.refusals)
+    say(_tally(delivery, shows_revised))
+    if delivery.refusals:
+        raise typer.Exit(1)
+
+
+def _tally(delivery: "Delivery", shows_revised: bool) -> str:
+    revised = f" ({delivery.revised:,} revised)" if shows_revised else ""
+    return f"{delivery.accepted:,} accepted{revised}, {len(delivery.refusals):,} rejected"
+
+
+def _poll(send: Callable[..., "Delivery"], every_s: float, shows_revised: bool) -> None:
+    """Runs until Ctrl-C. It outlasts a half-written file or a silent scheduler, and says only what is new."""
+    said: list[str] = []
+    note = options.note
+    while True:
+        troubles: list[str] = []
+        try:
+            delivery = send(note, troubles.append)
+            troubles += delivery.refusals
+            say(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {_tally(delivery, shows_revised)}")
+            note = _say_nothing
+        except (InputError, OSError) as error:
+            troubles.append(str(error))
+        known = set(said)
+        show_lines([line for line in troubles if line not in known], warn)
+        said = troubles
+        time.sleep(every_s)
+
+
+def _say_nothing(line: str) -> None:
+    pass
+
+
+COMMANDS = (submit, update, cancel, forecast, history, *following.COMMANDS)

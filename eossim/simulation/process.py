@@ -5,9 +5,10 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from eossim.scenario import Scenario
 from scheduler.errors import InputError
@@ -22,11 +23,50 @@ class SchedulerDied(ConnectionError):
     """The simulation's own scheduler process ended before the simulation did."""
 
 
-class OwnScheduler(NamedTuple):
-    """Where it listens, and a check that raises once it has died."""
+class OwnScheduler:
+    """A child that has been started. What a user's solver prints in it is passed on."""
 
-    endpoint: str
-    check_alive: Callable[[], None]
+    def __init__(self, child: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
+        self._child = child
+        self._log = log
+        self._endpoint: Future[str | None] = Future()
+        self._listener = threading.Thread(target=self._pass_output_on, daemon=True)
+        self._listener.start()
+
+    @property
+    def endpoint(self) -> str:
+        """Where it listens. This waits until it does."""
+        endpoint = self._endpoint.result()
+        if endpoint is None:
+            raise _cause_of_death(self._child.wait(), self._log)
+        return endpoint
+
+    def check_alive(self) -> None:
+        """Raise if it has died."""
+        if (status := self._child.poll()) is not None:
+            raise _cause_of_death(status, self._log)
+
+    def stop(self) -> None:
+        """End it, and wait for the last of its output."""
+        assert self._child.stdin
+        self._child.stdin.close()
+        try:
+            self._child.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            self._child.kill()
+        self._listener.join(_STOP_S)
+
+    def _pass_output_on(self) -> None:
+        assert self._child.stdout
+        for line in self._child.stdout:
+            printed = line.decode(errors="replace")
+            if not self._endpoint.done() and ANNOUNCEMENT in printed:
+                printed, _, endpoint = printed.partition(ANNOUNCEMENT)
+                self._endpoint.set_result(endpoint.strip())
+            with suppress(OSError, ValueError):  # the scheduler would block if its pipe were left unread
+                print(printed, end="", flush=True)
+        if not self._endpoint.done():
+            self._endpoint.set_result(None)
 
 
 def default_endpoint_if_free() -> str:
@@ -52,27 +92,11 @@ def own_scheduler(scenario: Scenario, bind: str = ANY_LOCAL_PORT) -> Iterator[Ow
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **_apart()) as child,
     ):
-        assert child.stdin and child.stdout
-        showing = threading.Thread(target=_show_until_endpoint, args=(child.stdout,), daemon=True)
-
-        def check_alive() -> None:
-            if (status := child.poll()) is not None:
-                raise _cause_of_death(status, log)
-
+        scheduler = OwnScheduler(child, log)
         try:
-            endpoint = _show_until_endpoint(child.stdout)
-            if endpoint is None:
-                raise _cause_of_death(child.wait(), log)
-            showing.start()
-            yield OwnScheduler(endpoint=endpoint, check_alive=check_alive)
+            yield scheduler
         finally:
-            child.stdin.close()
-            try:
-                child.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                child.kill()
-            if showing.is_alive():
-                showing.join(_STOP_S)
+            scheduler.stop()
 
 
 def _apart() -> dict[str, Any]:
@@ -80,17 +104,6 @@ def _apart() -> dict[str, Any]:
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
-
-
-def _show_until_endpoint(output: IO[bytes]) -> str | None:
-    """Pass on what a user's solver prints, until the scheduler gives its endpoint or its output ends."""
-    for line in output:
-        printed, is_announced, endpoint = line.decode(errors="replace").partition(ANNOUNCEMENT)
-        with suppress(OSError, ValueError):  # the scheduler would block if its pipe were left unread
-            print(printed, end="", flush=True)
-        if is_announced:
-            return endpoint.strip()
-    return None
 
 
 def _cause_of_death(status: int, log: IO[bytes]) -> Exception:

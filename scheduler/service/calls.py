@@ -4,11 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import msgspec
+
+from scheduler.errors import did_you_mean
+from scheduler.model.spec import MissionSpec
 from scheduler.model.tasks import Task
 from scheduler.service.batches import batches
 from scheduler.service.wire import Message, ServiceError
+
+if TYPE_CHECKING:
+    from scheduler.forecasts.grids import CloudForecast
 
 
 class Caller(ABC):
@@ -53,10 +60,9 @@ class Caller(ABC):
             found |= self.request("status", tasks=batch)["tasks"]
         return found
 
-    def tasks(self, states: Iterable[str] | None = None) -> Iterator[Message]:
+    def tasks(self, states: Iterable[str] | None = None, after: int = 0) -> Iterator[Message]:
         """The status of every task, or of those in some states, each with its `id`, in order of arrival."""
         wanted = None if states is None else list(states)
-        after = 0
         while after is not None:
             page = self.request("tasks", states=wanted, after=after)
             yield from page["tasks"]
@@ -95,6 +101,32 @@ class Caller(ABC):
     def send_telemetry(self, reports: Iterable[Mapping[str, Any]]) -> Message:
         """Say how frozen images went. The reply has `accepted` and `rejected`."""
         return self._in_batches("telemetry", "accepted", reports, field="reports")
+
+    def send_forecast(self, forecast: "CloudForecast") -> None:
+        """Send a cloud forecast, in as many messages as it needs."""
+        for piece in forecast.pieces():
+            self.request("forecast", forecast=piece)
+
+    def send_history(self, tasks: Iterable[Task | Mapping[str, Any]]) -> None:
+        """Send past requests for the forecast of arrivals to learn from. They are never planned."""
+        for batch in batches(tasks):
+            self.request("history", tasks=batch)
+
+    def spec(self) -> MissionSpec:
+        """The mission's fleet, stations and settings as they now stand."""
+        return msgspec.convert(self.request("spec")["spec"], MissionSpec)
+
+    def overview(self) -> Message:
+        """What `health` says of this mission."""
+        missions = self.health()["missions"]
+        if self.mission not in missions:
+            hint = did_you_mean(self.mission, missions) or "; open it first, or start the scheduler with a scenario"
+            raise ServiceError("unknown_mission", f"no mission is named {self.mission!r}{hint}")
+        return dict(missions[self.mission])
+
+    def time(self) -> datetime:
+        """The mission's time, which need not be the wall clock's."""
+        return datetime.fromisoformat(self.overview()["time"])
 
     def health(self) -> Message:
         """How the scheduler and each of its missions stand."""
