@@ -82,8 +82,10 @@ def forecast(
 
     settings: Mapping[str, Any] = {"variable": variable, "level": level, "units": units, "issued": issued}
     cover = read_forecast(file, settings, now=client.time())
-    client.send_forecast(cover)
+    is_news = client.send_forecast(cover)
     say(f"Sent {cover.describe()}")
+    if not is_news:
+        warn("it changes nothing: the scheduler has it already, or has a later one, or its times have passed")
 
 
 @connected(timeout_s=60.0)

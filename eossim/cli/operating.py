@@ -24,7 +24,9 @@ _LONG_OUTAGE = timedelta(days=366)
 @connected(timeout_s=60.0)
 def elements(
     client: "Client",
-    file: Annotated[str, typer.Argument(help="TLEs or OMMs, such as a whole CelesTrak group, or - for standard input.")],
+    file: Annotated[
+        str, typer.Argument(help="TLEs or OMMs, such as a whole CelesTrak group, or - for standard input.")
+    ],
     force: Annotated[bool, typer.Option("--force", help="Take a set even if it seems wrong or older.")] = False,
     satellite: Annotated[
         str | None, typer.Option(metavar="NAME", help="Give this satellite the file's one set, whatever its number.")
@@ -58,7 +60,9 @@ def outage(
     satellite: Annotated[str | None, typer.Argument(help="Without one, the outages are listed.")] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="When it begins; by default now.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="When it ends.")] = None,
-    hours: Annotated[float | None, typer.Option(min=0.001, max=1e6, help="How long it lasts, in place of --end.")] = None,
+    hours: Annotated[
+        float | None, typer.Option(min=0.001, max=1e6, help="How long it lasts, in place of --end.")
+    ] = None,
     shorten: Annotated[str | None, typer.Option(metavar="TIME", help="It works again from this time on.")] = None,
     withdraw: Annotated[
         bool, typer.Option("--withdraw", help="Take back its outages, or what lies between --start and --end.")

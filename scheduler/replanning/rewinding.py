@@ -30,7 +30,7 @@ def rewind(mission: Mission, to_s: float, closed_ids: Iterable[str], ledgers: Se
     for sat in range(len(mission.ledgers)):
         _put_ledger_back(mission, sat, from_s, is_recalled=ledgers is not None)
     _forget_predictions(mission)
-    mission.expectations.reset_orbits()
+    mission.expectations.rewind(to_s)
 
 
 def _put_clock_back(mission: Mission, to_s: float) -> None:

@@ -102,10 +102,10 @@ class Caller(ABC):
         """Say how frozen images went. The reply has `accepted` and `rejected`."""
         return self._in_batches("telemetry", "accepted", reports, field="reports")
 
-    def send_forecast(self, forecast: "CloudForecast") -> None:
-        """Send a cloud forecast, in as many messages as it needs."""
-        for piece in forecast.pieces():
-            self.request("forecast", forecast=piece)
+    def send_forecast(self, forecast: "CloudForecast") -> bool:
+        """Send a cloud forecast, in as many messages as it needs. Returns whether it was news to the scheduler."""
+        replies = [self.request("forecast", forecast=piece) for piece in forecast.pieces()]
+        return any(reply["news"] for reply in replies)
 
     def send_history(self, tasks: Iterable[Task | Mapping[str, Any]]) -> None:
         """Send past requests for the forecast of arrivals to learn from. They are never planned."""

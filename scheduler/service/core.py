@@ -173,6 +173,8 @@ class Core:
         if isinstance(request, requests.Deletion):
             self._retry_at = -math.inf
             return operations.make_room(self.missions, request)
+        if isinstance(request, requests.Status | requests.ShowPlan) and self._is_running:
+            self.missions.place_waiting_tasks(request.mission)
         return operations.perform(self.missions, request, self.is_warm)
 
     def _roll_back(self, error: Exception, exchanges: list[Exchange]) -> None:

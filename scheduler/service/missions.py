@@ -140,6 +140,12 @@ class Missions:
             self._rewind(name, max(times_s[name], 0.0))
         return ahead
 
+    def place_waiting_tasks(self, name: str) -> None:
+        """A dense stream's tasks are placed in batches, which a client that asks in real time should not notice."""
+        hosted = self.get(name)
+        if not (hosted.is_driven or hosted.ahead_s or self.timekeeper.doubt):
+            hosted.mission.react(at_once=True)
+
     def start_round_if_due(self, hosted: Hosted) -> None:
         """Begin a mission's round, if one is due."""
         if hosted.mission.is_round_due:
@@ -151,7 +157,8 @@ class Missions:
         wait_s = math.inf
         for _, hosted in self._in_real_time():
             if wall_s is not None and not hosted.ahead_s:
-                wake_s = hosted.mission.next_freeze_s if hosted.solving else hosted.mission.wake_s
+                mission = hosted.mission
+                wake_s = min(mission.next_freeze_s, mission.next_placement_s) if hosted.solving else mission.wake_s
                 wait_s = min(wait_s, wake_s - hosted.hosting.time_s(wall_s))
         return wait_s
 

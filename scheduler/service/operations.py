@@ -128,7 +128,9 @@ def _command(mission: Mission, request: requests.Request) -> Message:
             fleet_changes.end_outage(mission, request.satellite, from_s, seconds(request.end, math.inf))
         case requests.Forecast():
             request.forecast.check()
+            events_before = mission.progress.events
             mission.note_forecast(request.forecast)
+            return {"news": mission.progress.events > events_before}
         case requests.History():
             mission.note_history(request.tasks)
     return {}
