@@ -13,7 +13,7 @@ from eossim.jobs.concluding import conclude, result_so_far
 from eossim.results.folder import event_log, prepare
 from eossim.simulation.simulator import Simulator
 from scheduler.errors import InputError
-from scheduler.model.opportunity import Floats, joined
+from scheduler.model.opportunity import Floats, Ints, joined
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import new_schedule
 from scheduler.replanning.problems import restricted
@@ -75,21 +75,26 @@ class Simulation:
 
     @property
     def search(self) -> Search:
-        """What a solver would be given beside that problem. Its `initial` is the standing plan."""
-        return self._waiting().search
+        """What a solver would be given beside that problem, with a fresh `effort`."""
+        return self._search_from(new_schedule(self.problem, self.planned).plan, self.view)
+
+    @property
+    def planned(self) -> Ints:
+        """The problem's rows that are in the standing plan. With `warm_start` off there are none."""
+        return self._waiting().search.initial
 
     @property
     def view(self) -> RoundView:
         """The round's time, tasks and budgets."""
-        view = self.search.view
+        view = self._waiting().search.view
         assert view is not None
         return view
 
     def solve(self, *, weights: ArrayLike = 1.0, charges: ArrayLike = 0.0) -> Solution:
         """What the solver would plan if each opportunity were worth its weight times as much, less its charge.
 
-        Each is one number, or one for each row. A row with no weight, or a worth below 0, is left out.
-        Nothing changes until the solution is passed to `step`.
+        Each is one number, or one for each row. A row whose weight is 0 or less, or whose worth falls below 0, is left
+        out. Nothing changes until the solution is passed to `step`.
         """
         problem = self.problem
         row_weights = _for_each_row("weights", weights, problem)
@@ -98,12 +103,8 @@ class Simulation:
         is_kept = (row_weights > 0) & (reweighed.opportunities["worth"] >= 0)
         rows = np.flatnonzero(is_kept)
         steered = restricted(reweighed, rows)
-        initial = self.search.initial
-        search = dataclasses.replace(
-            self._fresh_search(),
-            initial=np.searchsorted(rows, initial[is_kept[initial]]),
-            view=dataclasses.replace(self.view, problem=steered),
-        )
+        initial = rows.searchsorted(self.planned[is_kept[self.planned]])
+        search = self._search_from(initial, dataclasses.replace(self.view, problem=steered))
         solution = registry.solve(steered, search, self._solver)
         return Solution(plan=rows[solution.plan], memory=solution.memory)
 
@@ -115,11 +116,9 @@ class Simulation:
         """
         posed = self._waiting()
         if decision is None:
-            solution = registry.solve(posed.problem, self._fresh_search(), self._solver)
+            solution = registry.solve(posed.problem, self._search_from(self.planned, self.view), self._solver)
         else:
-            given = decision if isinstance(decision, Solution) else Solution(decision, memory=posed.search.memory)  # type: ignore[arg-type]
-            plan = registry.checked_plan(posed.problem, given.plan, "the caller of step()")
-            solution = Solution(plan=plan, memory=given.memory)
+            solution = _checked(decision, posed)
             self._has_caller_decided = True
         due = self._scheduler.due_round
         assert due is not None
@@ -151,25 +150,27 @@ class Simulation:
             raise InputError("the simulation is over, so no round is waiting; test `is_over` first")
         return self._posed
 
-    def _fresh_search(self) -> Search:
+    def _search_from(self, initial: Ints, view: RoundView) -> Search:
         """Each search has the whole of the round's effort, however long the caller has thought."""
-        search = self.search
-        return dataclasses.replace(search, effort=Effort(search.effort.work, search.effort.seconds))
+        search = self._waiting().search
+        effort = Effort(search.effort.work, search.effort.seconds)
+        return dataclasses.replace(search, effort=effort, initial=initial, view=view)
 
     def _fly_to_next_round(self) -> None:
         self._posed = None
         for _ in self._steps:
             if due := self._scheduler.due_round:
-                self._posed = _with_feasible_start(due.pose())
+                self._posed = due.pose()
                 return
         self._has_ended = True
         self.close()
 
 
-def _with_feasible_start(posed: Posed) -> Posed:
-    """So that `step(search.initial)` always keeps what can be kept of the plan."""
-    initial = new_schedule(posed.problem, posed.search.initial).plan
-    return posed._replace(search=dataclasses.replace(posed.search, initial=initial))
+def _checked(decision: Solution | ArrayLike, posed: Posed) -> Solution:
+    """A bare plan leaves the solver's memory as it was."""
+    plan = decision.plan if isinstance(decision, Solution) else decision
+    memory = decision.memory if isinstance(decision, Solution) else posed.search.memory
+    return Solution(plan=registry.checked_plan(posed.problem, plan, "the caller of step()"), memory=memory)
 
 
 def _reweighed(problem: Problem, weights: Floats, charges: Floats) -> Problem:

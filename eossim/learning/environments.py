@@ -118,7 +118,7 @@ class MissionEnv(gymnasium.Env[Features, Features], ABC):
         simulation = self.simulation
         if simulation.is_over:
             return self._observer.show_end()
-        self._shown = self._observer.show(simulation.view, simulation.search.initial)
+        self._shown = self._observer.show(simulation.view, simulation.planned)
         return self._shown.features
 
     def _info(self) -> dict[str, Any]:
@@ -156,8 +156,10 @@ class ScoresEnv(MissionEnv):
 
     def decide(self, action: Floats, shown: Shown) -> Solution:
         """Weigh each opportunity by its task's score."""
-        scores = np.append(np.maximum(action, 0), 1)
-        return self.simulation.solve(weights=scores[np.minimum(shown.slot_of_row, len(action))])
+        serials = self.simulation.problem.opportunities["serial"]
+        score_of_serial = np.ones(serials.max(initial=0) + 1)
+        score_of_serial[shown.serials] = action[: len(shown.serials)]
+        return self.simulation.solve(weights=score_of_serial[serials])
 
 
 def _loader(source: str | Path | Callable[[int], Scenario], overrides: Mapping[str, Any]) -> Callable[[int], Scenario]:

@@ -5,30 +5,49 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.model.indexing import run_edges, starts_run
 from scheduler.model.opportunity import Floats, Ints, Table
 from scheduler.model.problem import Problem
 from scheduler.model.spec import MissionSpec
-from scheduler.model.times import HOUR_S
+from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.solvers.view import RoundView
 
 Features = NDArray[np.float32]
 
 # docs/policies.md says what each one means.
-MISSION_FEATURES = ("elapsed", "time_of_day", "open_tasks", "new_tasks", "mean_priority")
 SATELLITE_FEATURES = ("images_left", "data_left", "store_left", "period_left", "offered", "planned", "mean_priority")
 TASK_FEATURES = ("is_present", "priority", "chance", "first_wait", "last_wait", "opportunities", "is_planned")
 
-_DAY_S = 24 * HOUR_S
 _USUAL_OPEN_TASKS = 100
 _USUAL_NEW_TASKS = 10
 _USUAL_OPPORTUNITIES = 3
+
+
+class MissionFeatures(NamedTuple):
+    """The features of the mission as a whole."""
+
+    elapsed: float
+    time_of_day: float
+    open_tasks: float
+    new_tasks: float
+    mean_priority: float
+
+
+class _Offers(NamedTuple):
+    """A problem's opportunities, in order of their tasks' serials."""
+
+    table: Table
+    priorities: Floats  # as shares of the top priority
+    is_planned: Floats
+    serials: Ints  # one for each task, however many visits or strips it has
+    edges: Ints  # where each task's rows begin, and then where the last one's end
 
 
 class Shown(NamedTuple):
     """One round, as the agent sees it."""
 
     features: Features
-    slot_of_row: Ints  # the place of each opportunity's task among the tasks, soonest first; later ones are not shown
+    serials: Ints  # of the tasks that are shown, in their order
     top_priority: float  # the highest on offer so far, of which priorities and prices are shares
 
 
@@ -40,7 +59,7 @@ def feature_layout(satellites: int, max_tasks: int) -> np.dtype[Any]:
 
     return np.dtype(
         [
-            ("mission", record(MISSION_FEATURES)),
+            ("mission", record(MissionFeatures._fields)),
             ("satellites", record(SATELLITE_FEATURES), (satellites,)),
             ("tasks", record(TASK_FEATURES), (max_tasks,)),
         ]
@@ -56,22 +75,21 @@ class Observer:
         self._max_images = np.array([bus.max_images or np.inf for bus in spec.satellites])
         self._memory_mb = np.array([bus.memory_mb or np.inf for bus in spec.satellites])
         self._period_s = np.array([bus.budget_period_s for bus in spec.satellites])
-        self._start_of_day_s = spec.start.timestamp() % _DAY_S
+        self._start_of_day_s = spec.start.timestamp() % DAY_S
         self._top_priority = 0.0
         self._newest_serial = -1
 
     def show(self, view: RoundView, planned: Ints) -> Shown:
         """The features of a round, in which `planned` are the rows of the standing plan."""
-        table = view.problem.opportunities
-        self._top_priority = max(self._top_priority, float(table["priority"].max(initial=0)))
-        priorities = table["priority"] / (self._top_priority or 1)
-        serials, slot_of_row = _soonest_first(table)
+        problem = view.problem
+        self._top_priority = max(self._top_priority, float(problem.opportunities["priority"].max(initial=0)))
+        offers = _offers(problem, planned, self._top_priority or 1)
         record = np.zeros(1, self._layout)
-        self._describe_mission(record["mission"], view.now_s, serials, priorities)
-        self._describe_satellites(record["satellites"][0], view, planned, priorities)
-        self._describe_tasks(record["tasks"][0], view, planned, priorities, slot_of_row)
-        self._newest_serial = int(serials.max(initial=self._newest_serial))
-        return Shown(features=record.view(np.float32), slot_of_row=slot_of_row, top_priority=self._top_priority)
+        record["mission"] = self._mission(view.now_s, offers)
+        self._describe_satellites(record["satellites"][0], view, offers)
+        soonest = self._describe_tasks(record["tasks"][0], view, offers)
+        self._newest_serial = int(offers.serials.max(initial=self._newest_serial))
+        return Shown(features=record.view(np.float32), serials=offers.serials[soonest], top_priority=self._top_priority)
 
     def show_end(self) -> Features:
         """The features when the mission is over, and nothing is on offer."""
@@ -79,59 +97,64 @@ class Observer:
         record["mission"]["elapsed"] = 1
         return record.view(np.float32)
 
-    def _describe_mission(self, mission: Table, now_s: float, serials: Ints, priorities: Floats) -> None:
-        mission["elapsed"] = now_s / self._spec.end_s
-        mission["time_of_day"] = (self._start_of_day_s + now_s) % _DAY_S / _DAY_S
-        mission["open_tasks"] = _squashed(len(serials), _USUAL_OPEN_TASKS)
-        mission["new_tasks"] = _squashed(np.count_nonzero(serials > self._newest_serial), _USUAL_NEW_TASKS)
-        mission["mean_priority"] = priorities.sum() / max(len(priorities), 1)
+    def _mission(self, now_s: float, offers: _Offers) -> MissionFeatures:
+        return MissionFeatures(
+            elapsed=now_s / self._spec.end_s,
+            time_of_day=(self._start_of_day_s + now_s) % DAY_S / DAY_S,
+            open_tasks=_squashed(len(offers.serials), _USUAL_OPEN_TASKS),
+            new_tasks=_squashed(np.count_nonzero(offers.serials > self._newest_serial), _USUAL_NEW_TASKS),
+            mean_priority=offers.priorities.sum() / max(len(offers.priorities), 1),
+        )
 
-    def _describe_satellites(self, satellites: Table, view: RoundView, planned: Ints, priorities: Floats) -> None:
-        sats = view.problem.opportunities["sat"]
+    def _describe_satellites(self, satellites: Table, view: RoundView, offers: _Offers) -> None:
+        sats = offers.table["sat"].astype(np.intp)
         count = len(satellites)
         offered = np.bincount(sats, minlength=count)
+        divisor = np.maximum(offered, 1)
         budgets = view.budgets
         satellites["images_left"] = _share_left(budgets["images"], self._max_images)
         satellites["data_left"] = _share_left(budgets["data_mb"], self._memory_mb)
         satellites["store_left"] = _lowest_stores(view.problem, count)
         satellites["period_left"] = (np.minimum(budgets["renews_s"], self._spec.end_s) - view.now_s) / self._period_s
         satellites["offered"] = _squashed(offered, _USUAL_OPEN_TASKS)
-        satellites["planned"] = np.bincount(sats[planned], minlength=count) / np.maximum(offered, 1)
-        satellites["mean_priority"] = np.bincount(sats, priorities, count) / np.maximum(offered, 1)
+        satellites["planned"] = np.bincount(sats, offers.is_planned, count) / divisor
+        satellites["mean_priority"] = np.bincount(sats, offers.priorities, count) / divisor
 
-    def _describe_tasks(self, tasks: Table, view: RoundView, planned: Ints, priorities: Floats, slots: Ints) -> None:
-        count = len(tasks)
-        if not count:
-            return
-        table = view.problem.opportunities
-        rows = np.flatnonzero(slots < count)
-        own = slots[rows]
-        horizon_s = self._spec.replanning.horizon_h * HOUR_S
-        waits = (table["start"][rows] - view.now_s) / horizon_s
-        tasks["is_present"][own] = 1
-        tasks["priority"] = _highest(priorities[rows], own, count)
-        tasks["chance"] = _highest(table["chance"][rows], own, count)
-        tasks["first_wait"] = tasks["is_present"] - _highest(1 - waits, own, count)
-        tasks["last_wait"] = _highest(waits, own, count)
-        tasks["opportunities"] = _squashed(np.bincount(own, minlength=count), _USUAL_OPPORTUNITIES)
-        planned_slots = slots[planned]
-        tasks["is_planned"][planned_slots[planned_slots < count]] = 1
+    def _describe_tasks(self, tasks: Table, view: RoundView, offers: _Offers) -> Ints:
+        """Returns the places in `offers.serials` of the tasks that are shown."""
+        if not len(tasks):
+            return np.zeros(0, np.int64)
+        firsts = offers.edges[:-1]
+        waits = (offers.table["start"] - view.now_s) / (self._spec.replanning.horizon_h * HOUR_S)
+        first_waits = np.minimum.reduceat(waits, firsts)
+        soonest = first_waits.argsort(kind="stable")[: len(tasks)]
 
+        def highest(values: NDArray[Any]) -> Any:
+            return np.maximum.reduceat(values, firsts)[soonest]
 
-def _soonest_first(table: Table) -> tuple[Ints, Ints]:
-    """The distinct serials, and for each row how many tasks have their first opportunity before its own task."""
-    by_start = np.argsort(table["start"], kind="stable")
-    serials, first_places = np.unique(table["serial"][by_start], return_index=True)
-    ranks = np.empty(len(serials), np.int64)
-    ranks[np.argsort(first_places)] = np.arange(len(serials))
-    return serials, ranks[np.searchsorted(serials, table["serial"])]
+        shown = tasks[: len(soonest)]
+        shown["is_present"] = 1
+        shown["priority"] = highest(offers.priorities)
+        shown["chance"] = highest(offers.table["chance"])
+        shown["first_wait"] = first_waits[soonest]
+        shown["last_wait"] = highest(waits)
+        shown["opportunities"] = _squashed(offers.edges[soonest + 1] - firsts[soonest], _USUAL_OPPORTUNITIES)
+        shown["is_planned"] = highest(offers.is_planned)
+        return soonest
 
 
-def _highest(values: NDArray[Any], groups: Ints, count: int) -> Floats:
-    """The highest value in each of `count` groups, or 0."""
-    highest = np.zeros(count, values.dtype)
-    np.maximum.at(highest, groups, values)
-    return highest
+def _offers(problem: Problem, planned: Ints, top_priority: float) -> _Offers:
+    table = problem.opportunities.take(problem.task_rows)
+    edges = run_edges(starts_run(table["serial"]))
+    is_planned = np.zeros(len(table))
+    is_planned[planned] = 1
+    return _Offers(
+        table=table,
+        priorities=table["priority"] / top_priority,
+        is_planned=is_planned[problem.task_rows],
+        serials=table["serial"][edges[:-1]],
+        edges=edges,
+    )
 
 
 def _squashed(count: Any, usual: float) -> Any:
