@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.crossings import Areas, Crossing
-from scheduler.model.opportunity import Floats, Ints, Table, among, in_flight_order, joined, where
+from scheduler.model.opportunity import Floats, Ints, Mask, Table, among, flight_keys, in_flight_order, joined, where
 from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S
 from scheduler.orbits.area_passes import stretch_end_s
@@ -77,7 +77,7 @@ class Predictions(NamedTuple):
         """Only some tasks, and only their opportunities from a time on."""
         targets = where(self.targets, among(self.targets["serial"], serials))
         targets["first_s"] = np.maximum(targets["first_s"], from_s)
-        table = where(self.table, among(self.table["serial"], serials) & (self.table["start"] >= from_s))
+        table = where(self.table, _is_kept(self.table, serials, from_s))
         remaining = set(targets["serial"].tolist()) if self.tasks else ()
         return Predictions(
             targets=targets,
@@ -104,11 +104,33 @@ class Predictions(NamedTuple):
         self, sky: Sky, until_s: float, serials: Ints | None = None, enough_sats: int | None = None
     ) -> "Predictions":
         """With every task, or only some, predicted up to a time. For `enough_sats`, see `sampling.find_enough`."""
+        return self._extended(sky, until_s, serials, enough_sats, known=[self.table])
+
+    def advanced(
+        self,
+        arrivals: Sequence["Predictions"],
+        serials: Ints,
+        from_s: float,
+        sky: Sky,
+        until_s: float,
+        enough_sats: int | None = None,
+    ) -> "Predictions":
+        """What a round needs: `merged` with `arrivals`, `kept` and `extended`. It copies its own table only once."""
+        rowless = Predictions(targets=self.targets, table=joined([]), tasks=self.tasks, gaps=self.gaps)
+        fresh = Predictions.merged([rowless, *arrivals]).kept(serials, from_s)
+        fresh = fresh._extended(sky, until_s, None, enough_sats, known=[self.table, fresh.table])
+        table = _woven(self.table, np.flatnonzero(_is_kept(self.table, serials, from_s)), fresh.table)
+        return fresh._replace(table=table, crossings=_used_by(table, {**self.crossings, **fresh.crossings}))
+
+    def _extended(
+        self, sky: Sky, until_s: float, serials: Ints | None, enough_sats: int | None, known: Sequence[Table]
+    ) -> "Predictions":
         is_due = self.targets["first_s"] < until_s
         if serials is not None:
             is_due &= among(self.targets["serial"], serials)
         found = [self._filling(sky, gap) for gap in self.gaps]
-        found.append(find_enough(sky, where(self.targets, is_due), self.tasks, until_s, enough_sats, self.table))
+        found.append(find_enough(sky, where(self.targets, is_due), self.tasks, until_s, enough_sats, known))
+        check_count(sum(len(table) for table in known) + sum(len(one.table) for one in found))
         targets = self.targets.copy()
         targets["first_s"][is_due] = until_s
         if self.tasks and until_s < math.inf:
@@ -116,11 +138,9 @@ class Predictions(NamedTuple):
         return self._replace(targets=targets, gaps=())._with(found)
 
     def _with(self, found: Sequence[Found]) -> "Predictions":
-        tables = [self.table, *(one.table for one in found)]
-        check_count(sum(map(len, tables)))
         new_crossings = {key: crossing for one in found for key, crossing in one.crossings.items()}
         crossings = {**self.crossings, **new_crossings} if new_crossings else self.crossings
-        return self._replace(table=_in_one(tables), crossings=crossings)
+        return self._replace(table=_in_one([self.table, *(one.table for one in found)]), crossings=crossings)
 
     def _filling(self, sky: Sky, gap: _Gap) -> Found:
         """A gap's opportunities, as far as each of its targets has been predicted."""
@@ -166,9 +186,10 @@ def predict_all(
     while at_s < until_s:
         at_s = min(stretch_end_s(at_s + _LONGEST_SPAN_S), until_s)
         if sats is None:
-            found.append(find_enough(sky, targets, predictions.tasks, at_s, enough_sats, known=joined([])))
+            found.append(find_enough(sky, targets, predictions.tasks, at_s, enough_sats, known=()))
         else:
             found.append(find_opportunities(sky, targets, predictions.tasks, at_s, sky.cameras.take(sorted(sats))))
+        check_count(sum(len(one.table) for one in found))
         targets["first_s"] = np.maximum(targets["first_s"], at_s)
     predictions = predictions._with(found)
     is_wanted = predictions.table["start"] < until_s
@@ -191,6 +212,21 @@ def _in_one(tables: Sequence[Table]) -> Table:
     """Tables in flight order as one, which is not a copy if only one has rows."""
     filled = [table for table in tables if len(table)]
     return filled[0] if len(filled) == 1 else in_flight_order(joined(filled))
+
+
+def _is_kept(table: Table, serials: Ints, from_s: float) -> Mask:
+    return among(table["serial"], serials) & (table["start"] >= from_s)
+
+
+def _woven(table: Table, rows: Ints, new: Table) -> Table:
+    """Some rows of a table, with new rows among them in flight order. Both tables are in that order already."""
+    if not len(rows):
+        return new
+    keys = flight_keys(table["sat"], table["start"])[rows]
+    places = np.searchsorted(keys, flight_keys(new["sat"], new["start"]), "right")
+    woven = table.take(np.insert(rows, places, 0))  # row 0 holds each new row's place
+    woven.put(places + np.arange(len(new)), new)
+    return woven
 
 
 def _used_by(table: Table, crossings: Mapping[int, Crossing]) -> dict[int, Crossing]:

@@ -4,7 +4,7 @@ The fleet is dealt into groups. A task is predicted against one group, and then 
 too few satellites pass over it. So one that is hard to reach, or short-lived, still gets the whole fleet.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _SHORT_SPAN_S = 900.0
 
 
 def find_enough(
-    sky: Sky, targets: Table, tasks: Mapping[int, Task], until_s: float, enough_sats: int | None, known: Table
+    sky: Sky, targets: Table, tasks: Mapping[int, Task], until_s: float, enough_sats: int | None, known: Sequence[Table]
 ) -> Found:
     """As `find_opportunities`, but a point stops at about `enough_sats` satellites, with those of its `known` rows.
 
@@ -38,12 +38,13 @@ def find_enough(
     return Found(table=in_flight_order(joined([table, *sampled])), crossings=crossings)
 
 
-def _by_groups(sky: Sky, targets: Table, until_s: float, groups: int, enough_sats: int, known: Table) -> list[Table]:
+def _by_groups(
+    sky: Sky, targets: Table, until_s: float, groups: int, enough_sats: int, known: Sequence[Table]
+) -> list[Table]:
     targets = targets.take(np.argsort(targets["serial"]))
     serials = targets["serial"].copy()
     first_turns = serials % groups
-    is_known = among(known["serial"], serials)
-    known_pairs = _pairs(serials, known["serial"][is_known], known["sat"][is_known], len(sky.cameras))
+    known_pairs = _pairs(serials, known, len(sky.cameras))
     counts = np.bincount(known_pairs // len(sky.cameras), minlength=len(targets))
     tables = []
     for turn in range(2 * groups - 1):  # twice round, so that one search serves tasks that began at different groups
@@ -52,14 +53,18 @@ def _by_groups(sky: Sky, targets: Table, until_s: float, groups: int, enough_sat
         if not len(chosen):
             continue
         table = find_opportunities(sky, chosen, {}, until_s, sky.cameras[turn % groups :: groups].copy()).table
-        pairs = _pairs(serials, table["serial"], table["sat"], len(sky.cameras))
+        pairs = _pairs(serials, [table], len(sky.cameras))
         new_pairs = pairs[np.searchsorted(known_pairs, pairs) == np.searchsorted(known_pairs, pairs, "right")]
         counts += np.bincount(new_pairs // len(sky.cameras), minlength=len(targets))
         tables.append(table)
     return tables
 
 
-def _pairs(serials: Ints, row_serials: Ints, row_sats: Ints, fleet_size: int) -> Ints:
-    """The distinct pairs of task and satellite among some rows, each as place in `serials` × `fleet_size` + sat."""
-    pairs = np.sort(np.searchsorted(serials, row_serials) * fleet_size + row_sats)
+def _pairs(serials: Ints, tables: Sequence[Table], fleet_size: int) -> Ints:
+    """The distinct pairs of task and satellite in some tables, each as place in `serials` × `fleet_size` + sat."""
+    pieces = [np.zeros(0, np.int64)]
+    for table in tables:
+        rows = np.flatnonzero(among(table["serial"], serials))
+        pieces.append(np.searchsorted(serials, table["serial"][rows]) * fleet_size + table["sat"][rows])
+    pairs = np.sort(np.concatenate(pieces))
     return pairs[np.diff(pairs, prepend=-1) > 0]  # several times quicker than np.unique

@@ -89,6 +89,19 @@ def test_a_changed_fleet_has_only_its_changed_satellites_predicted_again():
     assert set(untouched["crossing"]) - {0} <= set(after.crossings) != set()
 
 
+def test_advancing_is_merging_keeping_and_extending():
+    sky = Sky(spec(*FLEET, hours=6.0))
+    everything = begun(sky)
+    old = everything.kept(SERIALS[::2], 0.0).extended(sky, 3 * HOUR_S).outdated([0], 1000.0)
+    arrivals = [everything.kept(SERIALS[1::2], 0.0).extended(sky, HOUR_S)]
+    expected = Predictions.merged([old, *arrivals]).kept(SERIALS[20:], 2000.0).extended(sky, 4 * HOUR_S)
+    advanced = old.advanced(arrivals, SERIALS[20:], 2000.0, sky, 4 * HOUR_S)
+    columns = ["sat", "serial", "start", "end", "tile", "angle_deg"]
+    assert advanced.table[columns].tolist() == expected.table[columns].tolist()
+    assert advanced.targets.tobytes() == expected.targets.tobytes()
+    assert set(advanced.crossings) == set(advanced.table["crossing"]) - {0} != set()
+
+
 def test_some_satellites_can_be_predicted_alone():
     sky = Sky(spec(*FLEET, hours=3.0))
     expected = [row for row in described(predict_all(sky, TASKS)) if row[0][0] == 1]
