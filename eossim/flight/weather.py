@@ -17,7 +17,7 @@ from eossim.flight.clouds import GLOBE, GeneratedSky
 from eossim.scenario import Scenario
 from scheduler.forecasts.grids import CloudForecast, CloudGrid, Lattice, Layer, groups, unpacked, values_at
 from scheduler.forecasts.issues import covered_span_s
-from scheduler.forecasts.reading import are_optical
+from scheduler.forecasts.reading import sees_through_cloud
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.tasks import Task
 from scheduler.model.times import HOUR_S, Epoch
@@ -32,7 +32,7 @@ class Weather:
         self._epoch = Epoch(mission.start)
         self._disturbances = scenario.disturbances
         self._clouds = getattr(scenario, "clouds", None) or Clouds()
-        self._is_optical = are_optical(mission)
+        self._is_optical = ~sees_through_cloud(mission)
         self._generated = self._clouds.generated and GeneratedSky(self._clouds.generated, mission.seed)
         self._true_layer = lru_cache(maxsize=4)(self._make_true_layer)
         self._actual_times_s = self._times_s(self._clouds.actual) if self._clouds.actual else np.zeros(0)

@@ -9,7 +9,7 @@ import numpy as np
 from scheduler.forecasts.experience import Experience
 from scheduler.forecasts.grids import groups
 from scheduler.forecasts.issues import HeldForecasts
-from scheduler.forecasts.reading import Sights, are_optical
+from scheduler.forecasts.reading import Sights, sees_through_cloud
 from scheduler.model.areas import cells_of
 from scheduler.model.cover import strip_sums
 from scheduler.model.crossings import Areas, Crossing
@@ -51,7 +51,7 @@ class CloudKnowledge(NamedTuple):
         table["chance"] = 1.0
         if not self.expects_cloud:
             return 0.0
-        rows = np.flatnonzero(are_optical(spec)[table["sat"]])
+        rows = np.flatnonzero(~sees_through_cloud(spec)[table["sat"]])
         if not len(rows):
             return 0.0
         places = places_among(targets["serial"], table["serial"][rows])

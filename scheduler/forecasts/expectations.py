@@ -15,7 +15,7 @@ from scheduler.forecasts.experience import Experience
 from scheduler.forecasts.grids import CloudForecast
 from scheduler.forecasts.history import History
 from scheduler.forecasts.issues import PART_PREFIX, HeldForecasts, Issue
-from scheduler.forecasts.reading import Sights, sees_through_cloud
+from scheduler.forecasts.reading import Sights, is_radar
 from scheduler.forecasts.retries import add_worth_of_retries
 from scheduler.model.cover import appraise_strips
 from scheduler.model.crossings import Areas
@@ -74,7 +74,7 @@ class Expectations:
         """Learn from the share of an image that was clear enough."""
         limit_pct = sky.spec.max_cloud_pct if task.max_cloud_pct is None else task.max_cloud_pct
         is_second_of_pair = image.pair_s not in (None, image.start)
-        if limit_pct >= 100 or is_second_of_pair or sees_through_cloud(sky.spec.satellites[image.sat]):
+        if limit_pct >= 100 or is_second_of_pair or is_radar(sky.spec.satellites[image.sat]):
             return
         self.clouds = self.clouds.after(Sights.one(task.lat, task.lon, image.start, limit_pct), share)
 

@@ -57,14 +57,14 @@ class Reading(NamedTuple):
     lead_s: Floats  # from the forecast's issue
 
 
-def sees_through_cloud(bus: Bus) -> bool:
+def is_radar(bus: Bus) -> bool:
     """Whether a satellite is a radar."""
     return (bus.sensor or "").casefold() in _RADARS
 
 
-def are_optical(spec: MissionSpec) -> NDArray[np.bool_]:
-    """For each satellite, whether cloud can spoil its images."""
-    return np.array([not sees_through_cloud(satellite) for satellite in spec.satellites])
+def sees_through_cloud(spec: MissionSpec) -> NDArray[np.bool_]:
+    """For each satellite, whether it is a radar."""
+    return np.array([is_radar(satellite) for satellite in spec.satellites])
 
 
 def read(issues: Iterable[Issue], sights: Sights, width_deg: float, longest_lead_s: float = math.inf) -> Reading:
