@@ -12,7 +12,7 @@ from scheduler.model.opportunity import Floats, Ints
 
 def note_cover(history: History) -> None:
     """Fill in `forecast_cloud_pct` and `cloud_pct` of the optical images taken. A strip's are means over its cells."""
-    is_radar = [sees_through_cloud(bus) for bus in history.sky.spec.satellites]
+    is_radar = sees_through_cloud(history.sky.spec)
     taken = [one for one in history.attempts if one.is_taken and not is_radar[one.image.sat]]
     if not (taken and history.weather.has_clouds):
         return
