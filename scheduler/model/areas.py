@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.model import limits
 from scheduler.model.opportunity import Floats, Ints, ranges
 from scheduler.model.outlines import Shape, edges_of, shape_of
 
 CELL_KM = 2.5
 FEWEST_CELLS = 4_000
-MOST_CELLS = 250_000
+MOST_CELLS = limits.AREA_CELLS
 _MEAN_RADIUS_KM = 6371.0
 _GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 _SLICES = 2_048  # of equal area, in which the area's width is measured

@@ -12,10 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.model import limits
+
 Shape: TypeAlias = Any  # a shapely geometry
 Ring: TypeAlias = NDArray[np.float64]  # rows of (lon, lat), the last the same as the first
 
-MOST_VERTICES = 50_000
+MOST_VERTICES = limits.OUTLINE_VERTICES
 MOST_CROSSINGS = 1_000  # of one line of latitude, which bounds the work of laying cells
 _MOST_CHARS = 80 * MOST_VERTICES
 _MOST_BRACKETS = 3 * MOST_VERTICES
