@@ -16,6 +16,7 @@ from scheduler.forecasts.clouds import CloudKnowledge
 from scheduler.forecasts.demand import drawn_examples, evenly_drawn, expected_demand
 from scheduler.forecasts.retries import imagined_retries
 from scheduler.model.crossings import NO_AREAS, Areas
+from scheduler.model.indexing import visit_keys
 from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import Bus, MissionSpec
@@ -23,7 +24,7 @@ from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
 from scheduler.solvers.bound import Pricing
-from scheduler.solvers.prices import LIMIT
+from scheduler.solvers.prices import LIMIT, charges, priced_limits
 from scheduler.solvers.search import Effort, Memory
 
 FINAL_LEAD_S = 12 * HOUR_S  # by the time an image is commanded, its forecast will be about this fresh
@@ -35,6 +36,14 @@ _MOST_IMAGINED = 1_000_000
 _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
 _ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are priced less often
+_FEWEST_DRAWS = 16  # between now and the lookahead, however large the table
+_MANY_ROWS = 200_000  # past these, only a few rows of the tasks that contend are priced
+_FEW_ROWS_PER_VISIT = 5
+_CONTENDING_SHARE = 0.7  # of the price
+_BUCKETS = 2**21  # in which tasks' rows are counted without sorting
+_LONG_SLEW_S = 90.0
+_MUCH_TASKS = 100
+_MUCH_SHARE = 0.05
 _FRESHNESS = 0.5  # the weight of the latest draw in the prices
 _AT_RISK_FROM = 0.55  # of the budgets spoken for; with less, slews would limit a rise before the budgets did
 _CAUTION = 0.96  # a task worth just its price is taken: it is certain, and the imagined one is not
@@ -47,6 +56,7 @@ class Anticipation(NamedTuple):
     prices: Table = np.zeros(0, LIMIT)  # an average over recent draws
     latest: Table = np.zeros(0, LIMIT)
     due_s: float = 0.0
+    blind_until_s: float = 0.0  # with no rate of arrivals seen yet, images before this time had better wait
     safe_priority: float = 0.0  # tasks below it would be crowded out if arrivals ran high
 
 
@@ -83,10 +93,19 @@ def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticip
     demand = expected_demand(past, now_s, (edges_s[1:] + edges_s[:-1]) / 2)
     releases_s = _releases_s(edges_s, demand.rates_per_s.expected, generator)
     if not len(releases_s) or not past.examples:
-        return Anticipation(sample=earlier.sample)
+        is_blind = now_s <= past.from_s and _could_spend_much(situation)
+        return Anticipation(sample=earlier.sample, blind_until_s=_next_front_s(situation) if is_blind else 0.0)
     sample = imagined.updated_sample(situation.sky, past.examples, earlier.sample, now_s, situation.until_s)
     picks = drawn_examples(past, demand, releases_s, generator)
-    copies = imagined.copies_of(sample.habits.take(picks), releases_s, spec.replanning.lead_s)
+    habits = sample.habits.take(picks)
+    rows_per_visit = imagined.ROWS_PER_VISIT
+    if len(situation.known) + rows_per_visit * len(picks) > _MANY_ROWS:
+        rows_per_visit = _FEW_ROWS_PER_VISIT
+        least_worth = _least_contending_worth(situation.known, earlier.latest)
+        situation = situation._replace(known=_thinned(situation.known, least_worth, generator))
+        releases_s = releases_s[habits["priority"] >= least_worth]
+        habits = where(habits, habits["priority"] >= least_worth)
+    copies = imagined.copies_of(habits, releases_s, spec.replanning.lead_s, rows_per_visit)
     table = _real_and_imagined(situation, sample.passes, copies, generator)
     if not len(table):
         return Anticipation(sample=sample)
@@ -99,9 +118,47 @@ def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticip
         sample=sample,
         prices=_averaged(earlier, _over_whole_periods(pricing.limits, problem, spec), now_s),
         latest=pricing.limits,
-        due_s=now_s + max(len(table) / _ROWS_PRICED_PER_S, _LEAST_GAP_S),
+        due_s=now_s + _gap_s(situation, len(table), now_s - past.from_s),
         safe_priority=_safe_priority(problem, pricing.shares(), growth),
     )
+
+
+def _gap_s(situation: Situation, rows: int, seen_s: float) -> float:
+    """How long prices stand. Those from a short record of arrivals are soon worked out again."""
+    longest_s = (situation.until_s - situation.now_s) / _FEWEST_DRAWS
+    return min(max(min(rows / _ROWS_PRICED_PER_S, longest_s), _LEAST_GAP_S), seen_s)
+
+
+def _next_front_s(situation: Situation) -> float:
+    """Images that start before about this time will be frozen by the next round."""
+    settings = situation.sky.spec.replanning
+    return situation.now_s + settings.period_s + settings.lead_s + _LONG_SLEW_S
+
+
+def _could_spend_much(situation: Situation) -> bool:
+    """Whether a good share of the budgets could be gone by the next round, as in a large fleet with a backlog."""
+    known = situation.known
+    tasks = len(np.unique(known["serial"][known["start"] < _next_front_s(situation)]))
+    images = sum(bus.max_images or 0 for bus in situation.sky.spec.satellites)
+    return tasks >= max(_MUCH_TASKS, _MUCH_SHARE * images)
+
+
+def _least_contending_worth(known: Table, prices: Table) -> float:
+    """A task worth less is far below nearly every price, and so has no say in the next ones."""
+    if not len(known) or not len(prices):
+        return 0.0
+    some = known[:: len(known) // 10_000 + 1].copy()
+    return _CONTENDING_SHARE * float(np.percentile(charges(some, priced_limits(some, prices)), 10))
+
+
+def _thinned(known: Table, least_worth: float, generator: np.random.Generator) -> Table:
+    """A few rows of each point that is worth enough, and all the strips."""
+    is_strip = known["crossing"] > 0
+    rows = np.flatnonzero(~is_strip & (known["worth"] >= least_worth))
+    buckets = visit_keys(known["serial"][rows], known["visit"][rows]) % _BUCKETS
+    is_kept = is_strip
+    is_kept[rows] = generator.random(len(rows)) * np.bincount(buckets)[buckets] < _FEW_ROWS_PER_VISIT
+    return where(known, is_kept)
 
 
 def _releases_s(edges_s: Floats, rates_per_s: Floats, generator: np.random.Generator) -> Floats:

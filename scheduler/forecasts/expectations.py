@@ -181,6 +181,8 @@ class Expectations:
         uncovered_share = self._set_expected_worth(sky, targets, table, areas, math.inf)
         prices = self.anticipation if sky.spec.replanning.anticipate else Anticipation()
         worth.charge_for_budget_and_delay(table, prices.prices, now_s)
+        if now_s < prices.blind_until_s:
+            worth.wait_for_prices(table, prices.blind_until_s, is_round=urgent_priority is not None)
         if urgent_priority is not None:
             self._uncovered_share = uncovered_share
             worth.defer_doubtful(table, min(prices.safe_priority, urgent_priority))

@@ -15,7 +15,8 @@ from scheduler.orbits.predictions import Predictions
 from scheduler.orbits.sky import Sky
 
 FIRST_SERIAL = 2**40  # of an imagined request; no real one comes near it
-_ROWS_PER_VISIT = 8  # on average; further windows add cost but little demand
+ROWS_PER_VISIT = 8  # on average; further windows add cost but little demand
+_ENOUGH_SATS = 10  # for one example, in a huge fleet
 _AGILE_ROW_WEIGHT = 0.15  # an agile satellite has many rows in one pass
 _SCATTER_S = 120.0  # copies of one example are moved along the track, or they would all clash
 
@@ -25,7 +26,9 @@ _MOST_STRIPS = 64  # of one imagined area
 _OVERLAP = 1.1  # strips side by side cover less than the sum of their widths
 _STRIP_SPREAD = 0.7  # an area's best strip earns this share of the mean more than its worst
 
-HABITS = np.dtype([("serial", "i8"), ("wait_s", "f8"), ("life_s", "f8"), ("repeat_s", "f8"), ("area_km2", "f8")])
+HABITS = np.dtype(
+    [("serial", "i8"), ("priority", "f8"), ("wait_s", "f8"), ("life_s", "f8"), ("repeat_s", "f8"), ("area_km2", "f8")]
+)
 
 
 class Sample(NamedTuple):
@@ -41,6 +44,7 @@ class Copies(NamedTuple):
     habits: Table  # of the example that each copies
     opens_s: Floats
     closes_s: Floats
+    rows_per_visit: int  # that each is given, on average
 
 
 def updated_sample(sky: Sky, examples: Sequence[Example], earlier: Sample, now_s: float, until_s: float) -> Sample:
@@ -51,16 +55,17 @@ def updated_sample(sky: Sky, examples: Sequence[Example], earlier: Sample, now_s
     targets = sky.targets(tasks, [example.serial for example in new])
     targets["first_s"] = now_s
     targets["last_s"] = sky.spec.end_s
-    passes = Predictions.merged([earlier.passes.kept(serials, now_s), Predictions.of(sky, tasks, targets)])
+    passes = earlier.passes.advanced([Predictions.of(sky, tasks, targets)], serials, now_s, sky, until_s, _ENOUGH_SATS)
     kept_habits = where(earlier.habits, np.isin(earlier.habits["serial"], serials))
     habits = joined([kept_habits, np.array([_habits(sky, example) for example in new], HABITS)], HABITS)
-    return Sample(habits=habits.take(np.argsort(habits["serial"])), passes=passes.extended(sky, until_s))
+    return Sample(habits=habits.take(np.argsort(habits["serial"])), passes=passes)
 
 
-def copies_of(habits: Table, releases_s: Floats, lead_s: float) -> Copies:
+def copies_of(habits: Table, releases_s: Floats, lead_s: float, rows_per_visit: int) -> Copies:
     """Each copy waits and lives as long after its release as its example did."""
     opens_s = releases_s + np.maximum(habits["wait_s"], lead_s)
-    return Copies(habits=habits, opens_s=opens_s, closes_s=np.maximum(opens_s, releases_s + habits["life_s"]))
+    closes_s = np.maximum(opens_s, releases_s + habits["life_s"])
+    return Copies(habits=habits, opens_s=opens_s, closes_s=closes_s, rows_per_visit=rows_per_visit)
 
 
 def opportunities_of(copies: Copies, passes: Table, spec: MissionSpec, generator: np.random.Generator) -> Table:
@@ -70,7 +75,7 @@ def opportunities_of(copies: Copies, passes: Table, spec: MissionSpec, generator
     is_agile = np.array([bus.pointing == "agile" for bus in spec.satellites])
     weights = np.where(is_agile, _AGILE_ROW_WEIGHT if not is_agile.all() else 1.0, 1.0)[passes["sat"][rows]]
     is_area = copies.habits["area_km2"][owners] > 0
-    keep = is_area | _some_of_each_run(starts_run(owners, visits), weights, generator)
+    keep = is_area | _some_of_each_run(starts_run(owners, visits), weights, copies.rows_per_visit, generator)
     owners = owners[keep]
     table = passes.take(rows[keep])
     table["serial"] = FIRST_SERIAL + owners
@@ -87,12 +92,12 @@ def opportunities_of(copies: Copies, passes: Table, spec: MissionSpec, generator
     return table
 
 
-def _habits(sky: Sky, example: Example) -> tuple[int, float, float, float, float]:
+def _habits(sky: Sky, example: Example) -> tuple[int, float, float, float, float, float]:
     task = example.task
     wait_s = sky.epoch.seconds(task.earliest) - example.known_s if task.earliest else 0.0
     life_s = sky.epoch.seconds(task.deadline) - example.known_s if task.deadline else math.inf
     repeat_s = task.repeat_h * HOUR_S if task.repeat_h else math.inf
-    return example.serial, wait_s, life_s, repeat_s, example.area_km2
+    return example.serial, task.priority, wait_s, life_s, repeat_s, example.area_km2
 
 
 def _rows_in_lives(copies: Copies, passes: Table) -> tuple[Ints, Ints]:
@@ -111,12 +116,12 @@ def _rows_in_lives(copies: Copies, passes: Table) -> tuple[Ints, Ints]:
     return order[ranges(firsts, counts)], np.repeat(np.arange(len(firsts)), counts)
 
 
-def _some_of_each_run(is_first: Mask, weights: Floats, generator: np.random.Generator) -> Mask:
+def _some_of_each_run(is_first: Mask, weights: Floats, count: int, generator: np.random.Generator) -> Mask:
     """A few rows of each run, drawn by weight. All are kept if the runs are short on average."""
     runs = np.cumsum(is_first) - 1
-    if len(runs) <= _ROWS_PER_VISIT * np.count_nonzero(is_first):
+    if len(runs) <= count * np.count_nonzero(is_first):
         return np.ones(len(runs), bool)
-    return generator.random(len(runs)) * np.bincount(runs, weights)[runs] < _ROWS_PER_VISIT * weights
+    return generator.random(len(runs)) * np.bincount(runs, weights)[runs] < count * weights
 
 
 def _as_strips(
@@ -141,7 +146,7 @@ def _as_strips(
     passes["end"] = passes["start"] + durations_s
     passes["data_mb"] = durations_s * np.array([bus.data_rate_mb_s for bus in spec.satellites])[passes["sat"]]
     order = np.lexsort((parts, areas))
-    keep = _some_of_each_run(starts_run(areas[order], parts[order]), weights[order], generator)
+    keep = _some_of_each_run(starts_run(areas[order], parts[order]), weights[order], ROWS_PER_VISIT, generator)
     return passes.take(order[keep & (shares[order] > 0)])
 
 

@@ -11,6 +11,7 @@ _DELAY_COST_PER_DAY = 0.02  # of a task's priority; it is small, so that it deci
 # Waiting this long for news of the arrivals is worth this share of a task's shortfall from the safe priority.
 _NEWS_S = 3 * HOUR_S
 _NEWS_WORTH = 0.5
+_EARLY_WORTH = 0.9  # what is left of the worth of an image that would be frozen before there are prices
 
 
 def charge_for_budget_and_delay(table: Table, prices: Table, now_s: float) -> None:
@@ -19,6 +20,15 @@ def charge_for_budget_and_delay(table: Table, prices: Table, now_s: float) -> No
     profit = earns - charges(table, priced_limits(table, prices)) if len(prices) else earns
     delay_cost = earns * _DELAY_COST_PER_DAY * (table["start"] - now_s) / DAY_S
     table["worth"] = np.where(profit < 0, profit, np.maximum(profit - delay_cost, profit / 2))
+
+
+def wait_for_prices(table: Table, until_s: float, is_round: bool) -> None:
+    """Keep images before a time from spending budget that has no price yet.
+
+    In a round a task still takes such a window if it has no later one. Between rounds it waits, unless it is urgent.
+    """
+    is_early = table["start"] < until_s
+    table["worth"][is_early] *= _EARLY_WORTH if is_round else -_EARLY_WORTH
 
 
 def defer_doubtful(table: Table, safe_priority: float) -> None:
