@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from scheduler.numba_internals import cache_in
+from scheduler.numba_internals import LinkOnlyCompiler, cache_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,12 +35,12 @@ def kernel(function: F) -> F:
 
 def subkernel(function: F) -> F:
     """A function that kernels call. It is compiled as part of them, and is still plain Python to other callers."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(pipeline_class=LinkOnlyCompiler, **_OPTIONS)(function))
 
 
 def inline_kernel(function: F) -> F:
     """A small `subkernel` on a hot path, which is always copied into its callers."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, pipeline_class=LinkOnlyCompiler, **_OPTIONS)(function))
 
 
 @cache

@@ -7,15 +7,17 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-__all__ = ["cache_in", "leading_zeros", "trailing_zeros"]
+__all__ = ["LinkOnlyCompiler", "cache_in", "leading_zeros", "trailing_zeros"]
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -57,8 +59,10 @@ class _KernelCache(NullCache):  # type: ignore[misc]
         self._kernel_name = kernel_name
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled code, or None if it is missing or damaged, and so must be compiled again."""
-        context.refresh()
+        """The compiled code, or None if it is missing or damaged, and so must be compiled again.
+
+        numba would first refresh its context and so import scipy, which kernels that allocate nothing do not need.
+        """
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
@@ -88,3 +92,32 @@ class _KernelCache(NullCache):  # type: ignore[misc]
         processor = codegen.magic_tuple()
         key = repr((sys.implementation.cache_tag, processor, [str(argument) for argument in signature]))
         return self._folder / f"{self._kernel_name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+
+
+class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+    """For a function that only kernels call.
+
+    numba would optimise it and make machine code for it, and then do both again within every caller. Leaving that to
+    the kernel at the top saves a third of the time to compile.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile into a library that is only ever linked into others."""
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)  # there is no machine code to set it in
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True

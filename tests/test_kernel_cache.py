@@ -11,13 +11,14 @@ import pytest
 from scheduler import numba_internals
 
 PROGRAM = """
+import sys
 from scheduler.compiled import kernel
 
 @kernel
 def double(x):
     return 2 * x
 
-print(double(21), sum(double.stats.cache_hits.values()))
+print(double(21), sum(double.stats.cache_hits.values()), "scipy.linalg" in sys.modules)
 """
 CHANGED = "numba's private parts have changed; mend scheduler/numba_internals.py"
 
@@ -35,7 +36,9 @@ def answer_and_hits(folder):
 def test_a_second_process_finds_the_first_one_s_kernel(tmp_path):
     environment = os.environ | {"EOSSIM_CACHE_DIR": str(tmp_path)}
     runs = [subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, stdout=subprocess.PIPE) for _ in "ab"]
-    assert sorted(run.communicate(timeout=120)[0].strip() for run in runs) == [b"42 0", b"42 1"], CHANGED
+    compiled, loaded = sorted(run.communicate(timeout=120)[0].strip() for run in runs)
+    assert compiled.startswith(b"42 0"), CHANGED
+    assert loaded == b"42 1 False", CHANGED
 
 
 @pytest.mark.parametrize(

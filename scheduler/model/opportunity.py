@@ -4,6 +4,7 @@ A row is an image of a point, a stereo pair, or a strip. The columns that only t
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -55,10 +56,16 @@ _MOST_FLAGS_PER_SERIAL = 64
 
 def joined(tables: Sequence[Table], dtype: np.dtype[Any] = OPPORTUNITY) -> Table:
     """Tables end to end. Copying records as plain bytes is many times faster than field by field."""
-    if not tables:
+    filled = [table for table in tables if len(table)]
+    if not filled:
         return np.zeros(0, dtype)
-    raw = np.dtype((np.void, dtype.itemsize))
-    return np.concatenate([table.view(raw) for table in tables]).view(dtype)
+    raw = _as_bytes(dtype.itemsize)
+    return np.concatenate([table.view(raw) for table in filled]).view(dtype)
+
+
+@cache
+def _as_bytes(size: int) -> np.dtype[np.void]:
+    return np.dtype((np.void, size))
 
 
 def where(table: Table, keep: Mask) -> Table:

@@ -35,6 +35,7 @@ class AcoSettings(Settings, frozen=True, kw_only=True):
     smoothing: Share = 0.5
     trail_floor: Annotated[float, Meta(gt=0, le=1)] = 0.05  # as a share of a task's strongest trail
     forgetting: Share = 0.1  # how far kept trails move toward uniform between rounds
+    new_trails: Literal["even", "learnt"] = "even"  # by eq. 6, or from what the satellites have taught
     tie_break: Literal["start", "roll"] = "start"  # HA's third step
 
 
@@ -80,6 +81,7 @@ class Replanning(Settings, frozen=True, kw_only=True):
     move_charge: Share = 0.02  # of its priority, for moving a planned image
     placement_gap_s: Annotated[float, Meta(ge=0, le=3600)] = 15.0  # between fast replans, in a dense stream
     satellites_per_task: Annotated[int, Meta(ge=1, le=limits.SATELLITES)] = 10  # enough choice, in a huge fleet
+    keep_plan: bool = True  # with warm_start, whether a search starts from the last plan as well as the pheromone
     solver_only: bool = False
     params: dict[str, Any] = {}
 

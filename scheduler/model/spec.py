@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from datetime import datetime
+from functools import cached_property
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -135,7 +136,7 @@ class Station(Spec, frozen=True, kw_only=True):
     antennas: Annotated[int, Meta(ge=1, le=100)] = 1
 
 
-class MissionSpec(Spec, frozen=True, kw_only=True):
+class MissionSpec(Spec, frozen=True, kw_only=True, dict=True):
     """All that the scheduler is told in advance. It holds no task."""
 
     start: datetime
@@ -157,7 +158,7 @@ class MissionSpec(Spec, frozen=True, kw_only=True):
         if self.uplink and not self.stations:
             raise ValueError("uplink needs at least one ground station")
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         """When the mission ends, or infinity."""
         return math.inf if self.hours is None else round(self.hours * HOUR_S, 3)

@@ -102,9 +102,10 @@ def _cannot_wait(mission: MissionState, predictions: Predictions) -> Table:
     frozen_by_next_round_s = mission.progress.next_round_s + sky.spec.replanning.lead_s + mission.builder.longest_slew_s
     soon_s = min(until_s, frozen_by_next_round_s)
     urgent = _urgent_serials(predictions.targets, mission.urgent_priority)
+    enough_sats = sky.spec.replanning.satellites_per_task
+    predictions = predictions.extended(sky, soon_s, enough_sats=enough_sats)
     if len(urgent):
-        predictions = predictions.extended(sky, until_s, urgent)
-    predictions = predictions.extended(sky, soon_s)
+        predictions = predictions.extended(sky, until_s, urgent, enough_sats)
     mission.new_predictions.append(predictions)
     table = where(predictions.table, predictions.table["start"] < until_s)
     if not len(table):

@@ -170,9 +170,14 @@ class Round:
 
     def _predictions(self, until_s: float) -> Predictions:
         """A frozen task keeps its opportunities, in case its image fails."""
-        predictions = Predictions.merged([self.handover.predictions, *self.new_predictions])
-        predictions = predictions.kept(np.concatenate([self.waiting, self.frozen]), self.now_s)
-        return predictions.extended(self.builder.sky, until_s)
+        return self.handover.predictions.advanced(
+            self.new_predictions,
+            np.concatenate([self.waiting, self.frozen]),
+            self.now_s,
+            self.builder.sky,
+            until_s,
+            self.spec.replanning.satellites_per_task,
+        )
 
     def _wanted_passes(self, table: Table, areas: Areas, until_s: float) -> Table:
         is_wanted = among(table["serial"], self.waiting) & (table["start"] < until_s)
