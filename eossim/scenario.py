@@ -6,8 +6,10 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from eossim.clouds import Clouds
+from scheduler.model.quantities import Name, Spec
 from scheduler.model.settings import Share
-from scheduler.model.spec import MissionSpec, Name, Spec, Task
+from scheduler.model.spec import MissionSpec
+from scheduler.model.tasks import Task
 
 
 class Outage(Spec, frozen=True, kw_only=True):

@@ -24,6 +24,7 @@ Timeout = Annotated[float, typer.Option(min=0.1, max=1e6, help="Seconds to wait 
 
 
 def scenario_from(name: str, seed: int | None, overrides: list[str] | None, with_tasks: bool = True) -> "Scenario":
+    """Load a scenario, and print how its files were read and its warnings."""
     from eossim.inputs import load_scenario
 
     scenario = load_scenario(name, seed=seed, overrides=overrides or (), with_tasks=with_tasks)
@@ -40,6 +41,7 @@ def note(line: str) -> None:
 
 
 def keys_from(secret: Path | None, peers: list[Path]) -> "Keys | None":
+    """The CURVE keys that the options name, if any."""
     from scheduler.service.access import Keys
 
     if peers and secret is None:

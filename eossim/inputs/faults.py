@@ -13,7 +13,12 @@ _MORE = "there are more faults; mend these first"
 
 
 def python_warning(message: str) -> None:
+    """Pass a warning to Python's `warnings`."""
     warnings.warn(message, stacklevel=2)
+
+
+def unheard(message: str) -> None:
+    """Drop a message."""
 
 
 class Faults:
@@ -32,6 +37,7 @@ class Faults:
             self.check()
 
     def add(self, message: str) -> None:
+        """Note a fault, and stop if there are too many."""
         self._lines.update(dict.fromkeys(message.split("\n")))
         if len(self._lines) > _MOST_FAULTS:
             self.check()
@@ -46,10 +52,11 @@ class Faults:
 
     def check(self) -> None:
         """Raise now, because what comes next needs sound values."""
-        if lines := list(self._lines):
-            raise InputError(
-                "\n".join([*lines[:_MOST_FAULTS], _MORE] if len(lines) > _MOST_FAULTS else lines)
-            ) from None
+        lines = list(self._lines)
+        if len(lines) > _MOST_FAULTS:
+            lines = [*lines[:_MOST_FAULTS], _MORE]
+        if lines:
+            raise InputError("\n".join(lines)) from None
 
 
 @contextmanager
@@ -62,8 +69,19 @@ def located(place: str) -> Iterator[None]:
         raise InputError("\n".join(line if line == _MORE else f"{place}: {line}" for line in lines)) from None
 
 
+@contextmanager
+def needing_maps(why: str) -> Iterator[None]:
+    """Turn a failed import in the block into advice on installing the `maps` extra."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(f'{why}, which needs the maps extra; in the clone, run: pip install ".[maps]"') from None
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+    """A count with its noun, such as `1 task` or `2,000 passes`."""
+    ending = "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else ending}"
 
 
 def some(examples: Sequence[object], most: int = 3) -> str:

@@ -11,7 +11,7 @@ import msgspec
 from msgspec import inspect
 
 from eossim.inputs.faults import Faults, located
-from eossim.inputs.formats.dates import parse_time
+from eossim.inputs.formats.dates import parse_time, read_time
 from eossim.inputs.formats.numerals import parse_number
 from eossim.inputs.formats.text import fold
 from scheduler.errors import InputError, did_you_mean
@@ -70,14 +70,18 @@ def plain(value: Any) -> Any:
         value = msgspec.structs.asdict(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items() if item is not None}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else msgspec.to_builtins(value)
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return msgspec.to_builtins(value)
 
 
 def usual_key(key: str) -> str:
+    """A key as this program spells it."""
     return key.strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def with_usual_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    """A table with each key as this program spells it."""
     usual: dict[str, Any] = {}
     for key, value in table.items():
         if usual_key(str(key)) in usual:
@@ -113,7 +117,8 @@ def _tidy(value: Any, expected: inspect.Type | None, key: str) -> Any:
         case inspect.DictType(value_type=item_type) if isinstance(value, Mapping):
             return {name: _tidy(item, item_type, key) for name, item in value.items()}
         case inspect.VarTupleType(item_type=item_type):
-            return [_tidy(item, item_type, key) for item in (value if isinstance(value, list | tuple) else [value])]
+            items = value if isinstance(value, list | tuple) else [value]
+            return [_tidy(item, item_type, key) for item in items]
         case inspect.LiteralType(values=choices) if isinstance(value, str) and fold(value):
             return next((choice for choice in choices if fold(str(choice)) == fold(value)), value)
         case inspect.BoolType() if isinstance(value, str):
@@ -125,13 +130,19 @@ def _tidy(value: Any, expected: inspect.Type | None, key: str) -> Any:
         case inspect.StrType() if isinstance(value, str) and key not in ("file", "elements"):
             return unicodedata.normalize("NFC", value).replace("\xa0", " ").strip()
         case inspect.DateTimeType() if isinstance(value, str | date) and not isinstance(value, datetime):
-            try:
-                return parse_time(str(value))
-            except InputError as error:
-                raise InputError(
-                    f"{key} is {shown(value)}, {str(error).split('; set ')[0]}; write it year first"
-                ) from None
+            return _time(value, key)
     return value
+
+
+def _time(value: str | date, key: str) -> datetime:
+    """A time without a zone stays so, as TOML's own do, since its table may have a `timezone`."""
+    try:
+        written = read_time(str(value))
+        return parse_time(str(value)) if written.zone_name else written.moment
+    except InputError as error:
+        cause, is_ambiguous, _ = str(error).partition("; set ")
+        mend = "; write it year first" if is_ambiguous else ""
+        raise InputError(f"{key} is {shown(value)}, {cause}{mend}") from None
 
 
 def _number(value: Any, whole: bool) -> Any:

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eossim.inputs.formats.dates import parse_time
-from eossim.inputs.formats.layout import SECONDS
 from eossim.inputs.formats.numerals import parse_degrees, parse_number
+from eossim.inputs.formats.units import SECONDS
 from scheduler.errors import InputError
 from tests.inputs.samples import quick, refusal
 

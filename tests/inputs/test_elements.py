@@ -101,7 +101,7 @@ def test_a_missing_checksum_only_warns(tmp_path):
         (THREE_LINES.replace("98.2000", "98.3000"), "line 3: the checksum"),
         (THREE_LINES.replace("  ", " "), "line 2: 64 characters"),
         (THREE_LINES + "EO 2\n" + tle("70002")[:70], "line 5: line 1 of an element set is here without"),
-        (THREE_LINES + "EO 2\n", "line 4: 'EO 2' is not followed by"),
+        (THREE_LINES + "EO 2\n1 70002U 26001A\n2 70002  98\n", "line 5: 15 characters"),
         (tle()[:70] + tle("70002")[70:], "catalogue number 70002 follows 70001"),
         (tle(epoch="26400.00000000"), "day 400"),
         (tle(motion="00.00000000"), "mean_motion_rev_day is 0.0"),

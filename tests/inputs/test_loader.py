@@ -9,13 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eossim.inputs import bundled_scenarios, load_scenario, read_toml
-from eossim.inputs.readers.stations import Ground, StationFile
+from eossim.inputs.readers.stations import StationFile
 from eossim.inputs.readers.tasks import TaskFile
 from eossim.inputs.readers.windows import WindowFile
 from eossim.inputs.scenario.constellations import CONSTELLATIONS
 from eossim.inputs.scenario.disturbances import DisturbanceTable, OutageEntry
 from eossim.inputs.scenario.fleet import FleetFile
 from eossim.inputs.scenario.generators import GENERATORS, Hotspot
+from eossim.inputs.scenario.ground import Ground
 from eossim.inputs.scenario.loader import Header
 from scheduler.errors import InputError
 from scheduler.model.spec import Station
@@ -145,7 +146,11 @@ def test_paths_are_relative_to_the_file_or_to_where_they_were_typed(tmp_path, mo
 def test_a_scenario_for_serving_reads_no_tasks(tmp_path):
     top = '[scenario]\nstart = "now"\n' + FLEET
     scenario = scenario_of(tmp_path, '[[tasks]]\nfile = "gone"\n[windows]\nfile = "gone"', top=top, with_tasks=False)
-    assert (scenario.tasks, scenario.mission.hours, scenario.warnings) == ((), None, ())
+    assert (scenario.tasks, scenario.mission.hours) == ((), None)
+    assert [warning.split(";")[0] for warning in scenario.warnings] == [
+        "s.toml: a service ignores [[tasks]]",
+        "s.toml: a service ignores [windows]",
+    ]
     assert scenario.mission.start.year >= datetime.now(UTC).year - 1
     assert datetime.fromisoformat(scenario.settings["scenario"]["start"]) == scenario.mission.start
 
@@ -163,7 +168,10 @@ def test_ids_are_unique_across_sources(tmp_path):
 
 
 def test_tasks_that_cannot_be_imaged_are_counted(tmp_path):
-    write(tmp_path, "id,lat,lon,release,deadline,sensor\na,1,2,,2026-04-26,\nb,1,2,2026-04-29,,\nc,1,2,,,sar\nd,1,2,,,")
+    write(
+        tmp_path,
+        "id,lat,lon,release,deadline,sensor\na,1,2,,2026-04-26T12:00Z,\nb,1,2,2026-04-29,,\nc,1,2,,,sar\nd,1,2,,,",
+    )
     scenario = scenario_of(tmp_path, '[[tasks]]\nfile = "tasks.csv"')
     assert len(scenario.tasks) == 4
     for warning, cause in zip(
@@ -223,4 +231,5 @@ def test_the_manuals_first_example_loads(tmp_path):
 )
 def test_reference_cases_load(case, satellites, tasks):
     scenario = load_scenario(SHARED / "cases" / case / "scenario.toml")
-    assert (len(scenario.mission.satellites), len(scenario.tasks), scenario.warnings) == (satellites, tasks, ())
+    assert (len(scenario.mission.satellites), len(scenario.tasks)) == (satellites, tasks)
+    assert [warning for warning in scenario.warnings if "at night" not in warning] == []

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from eossim.inputs import limits, read_observations, read_tasks
 from scheduler.errors import InputError
-from scheduler.model.spec import Task
+from scheduler.model.tasks import Task
 from tests.inputs.samples import quick, refusal, tasks_in, write
 
 CLEAN = """id,lat,lon,priority,deadline
@@ -94,7 +94,7 @@ def test_every_way_of_saving_gives_the_same_tasks(tmp_path, way):
         (CLEAN.encode("cp1252"), "read as Windows-1252"),
         (CLEAN + "Total,23.8,-38.1,1202.5,\n", "skipped comments or totals (line 4)"),
         (f"{HEAD}\n# checked, twice\n{FIRST}\n{SECOND}", "skipped comments or totals (line 2)"),
-        (CLEAN + FIRST, "1 exact repeat"),
+        (CLEAN + FIRST, "1 repeat of an earlier task"),
         (CLEAN.replace("2026-04-27T10:00:00Z", "46139.4166666667"), "spreadsheet dates"),
     ],
 )
@@ -122,7 +122,10 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(tmp_path, content, key,
 
 
 def test_an_unknown_code_page_does_no_harm_in_an_unused_column(tmp_path):
-    assert tasks_in(tmp_path, "id,note,lat,lon\na,東京都,1,2".encode("cp932"))[0] == [Task(id="a", lat=1, lon=2)]
+    content = "id,note,lat,lon\na,東京都,1,2".encode("cp932")
+    assert tasks_in(tmp_path, content, ignore="note") == ([Task(id="a", lat=1, lon=2)], "")
+    (task,), warnings = tasks_in(tmp_path, content)
+    assert "\ufffd" in task.labels["note"] and "set encoding" in warnings
 
 
 @pytest.mark.parametrize(
@@ -134,18 +137,21 @@ def test_an_unknown_code_page_does_no_harm_in_an_unused_column(tmp_path):
         ('id,lat,lon\n"two\nlines",1,2\nb,x,4', "line 4: lat is 'x'"),
         ("lat,lon,Lat\n1,2,3", "two columns are named 'lat'"),
         ("1.5,2.5\n3.5,4.5", "no lat column"),
-        ("lat,lon,release (local)\n1,2,2026-04-27", "release is in 'local'"),
+        ("lat,lon,release (local)\n1,2,2026-04-27", "in 'local', which does not name one time zone"),
         ('{"lat": 1, "lon": 2}\n{"lat": 1, lon: 2}', "line 2: not valid JSON"),
         ('{"lat": 1, "lat": 2, "lon": 2}', "the key 'lat' twice"),
         ('[{"lat": 1, "lon": 2}, 3]', "record 2"),
         ('{"id": "\\ud800", "lat": 1, "lon": 2}', "not UTF-8"),
         ("[" * 5000, "nested too deeply"),
-        (json.dumps(feature(RECORDS[1], "Polygon")), "line 1: geometry is not GeoJSON"),
+        (
+            json.dumps(feature(RECORDS[1], "Polygon")),
+            "'Zürich': geometry is a 'Polygon' whose coordinates are not rings",
+        ),
         ('{"features": [{"id": 4, "geometry": null}]}', "'4' has no position"),
-        ('{"features": [], "crs": {"properties": {"name": "EPSG:3857"}}}', "WGS 84"),
+        ('{"features": [], "crs": {"properties": {"name": "EPSG:1"}}}', "'EPSG:1' is unknown"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password-protected"),
-        (workbook(Tasks=CELLS)[:900], "not a readable .xlsx"),
+        (workbook(Tasks=CELLS)[:900], "damaged or cut short"),
     ],
     ids=lambda value: str(value)[:20] if isinstance(value, str) else "binary",
 )
@@ -157,7 +163,7 @@ def test_faults_come_together_and_are_capped(tmp_path):
     lines = refusal(tasks_in, tmp_path, "id,lat,lon,priority\na,123.4,5,1\nb,1,2,high\nc,1,,1").splitlines()
     assert sorted(lines) == [
         "tasks.csv line 2: lat is 123.4, outside -90..90; are lat and lon swapped?",
-        "tasks.csv line 3: priority is 'high', not a number",
+        "tasks.csv line 3: priority is 'high', not a number; give each word one, as in priority_words = { 'high' = 1 }",
         "tasks.csv line 4: lon is empty; it needs a value",
     ]
     assert len(refusal(tasks_in, tmp_path, "lat,lon\n" + "x,1\n" * 1000).splitlines()) == 21

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from eossim.inputs import read_tasks
-from scheduler.model.spec import Task
+from scheduler.model.tasks import Task
 from tests.inputs.samples import START, refusal, scenario_of, tasks_in, write
 from tests.shared import SHARED, needs_shared
 
@@ -47,7 +47,7 @@ def test_units_in_headings_and_cells(tmp_path):
 
 
 def test_an_earthquake_feed(tmp_path):
-    tasks, warnings = tasks_in(tmp_path, quakes(4.5, -0.3, None), columns={"priority": "mag"})
+    tasks, warnings = tasks_in(tmp_path, quakes(4.5, -0.3, None), columns={"priority": "mag"}, labels=[])
     release = datetime(2022, 4, 4, 5, 57, 16, 769000, tzinfo=UTC)
     assert tasks[0] == Task(id="q0", lat=61.75, lon=-150.75, alt_m=0, priority=4.5, release=release)
     assert [task.priority for task in tasks] == [4.5, 0, 1]
@@ -85,7 +85,7 @@ def test_made_ids_follow_the_row_and_not_its_position(tmp_path):
 
 def test_defaults_fill_only_what_is_missing(tmp_path):
     text = "id,lat,lon,priority,release,deadline\na,1,2,7,2026-04-27,2026-04-28\nb,1,2,,2026-04-27,"
-    tasks, warnings = tasks_in(tmp_path, text, priority=3, duration_s=8, lifetime_h=2, id_prefix="x-")
+    tasks, warnings = tasks_in(tmp_path, text, priority=3, duration_s=8, lifetime_h=2, id_prefix="x-", whole_days=False)
     assert [(task.id, task.priority, task.duration_s, task.deadline - START) for task in tasks] == [
         ("x-a", 7, 8, timedelta(days=1)),
         ("x-b", 3, 8, timedelta(hours=2)),
@@ -169,11 +169,6 @@ def test_what_a_heading_says_is_heeded(tmp_path, heading, cell, field, expected)
     delimiter = "\t" if "(decimal;" in heading else ";"
     (task,), _ = tasks_in(tmp_path, f"lat{delimiter}{heading}\n1{delimiter}{cell}\n")
     assert getattr(task, field) == expected
-
-
-@pytest.mark.parametrize("zone", ["UTC+2", "UTC+0200", "UTC+5.5", "YYYY-MM-DD HH:MM CET", "local"])
-def test_a_heading_with_another_zone_is_refused(tmp_path, zone):
-    assert "convert it to utc" in refusal(tasks_in, tmp_path, f"lat,lon,Deadline ({zone})\n1,2,2026-04-27 09:00\n")
 
 
 def test_a_stated_date_order_holds_for_dotted_dates_too(tmp_path):

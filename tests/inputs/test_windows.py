@@ -146,7 +146,7 @@ def test_windows_with_a_roll_are_taken_as_they_are(tmp_path):
         (ROWS + "other,EO 1,2026-04-28,2026-04-27,0", "end is before start"),
         (csv_report([(START, START)]), 'set task = "…" and satellite = "…"'),
         (csv_report([(START, START)]) * 2, "several sections and names no pair"),
-        (text_report([(START, START)]).replace("UTCG", "LCLG"), "start is in 'lclg'"),
+        (text_report([(START, START)]).replace("UTCG", "LCLG"), "in 'lclg', which does not name one time zone"),
         (text_report([(START, START)]).replace("    600.000", ""), "line 9: 3 cells under 4 headings"),
         (
             text_report([(START, START)]) + text_report([(START, START)]).replace("Stop Time", ""),

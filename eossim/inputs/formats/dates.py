@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from eossim.inputs.formats import zones
 from scheduler.errors import InputError
 
 DateOrder = Literal["dmy", "mdy"]
@@ -27,10 +28,14 @@ _DATES = tuple(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK = re.compile(
-    r"(?:(?:t|,? (?:at )?|_)(\d\d?(?=[:. ap])|\d\d)(?:[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?)?"
-    r" ?(?:z|utcg?|gmt|\(utc\))? ?(?:([-+])(\d\d?)(?::?(\d\d))?)?",
+    r"(?:(?:t|,? (?:at )?|_)(?P<hour>\d\d?(?=[:. ap])|\d\d)"
+    r"(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?)?)?"
+    r" ?(?P<utc>z|utcg?|gmt|\(utc\))? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?)(?::?(?P<zone_min>\d\d))?)?"
+    r"(?: ?[(\[](?P<bracketed>[a-z][\w/+ -]+)[)\]]| ?(?P<named>[a-z]{1,4}[tkzb]|local|[a-z]+/[\w/+-]+))?",
     re.ASCII,
 )
+_ISO_END = r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+ ?(?:Z|[-+][\d:]+)?)?"
+_INTERVAL = re.compile(rf"({_ISO_END}|\.\.|)(?: ?/ ?| (?:to|-|–) |, )({_ISO_END}|\.\.|)", re.ASCII | re.IGNORECASE)
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
 _PACKED_HOUR = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-4])", re.ASCII)
 _DOUBTFUL_UNIX = re.compile(r"[2-9]\d{9,12}", re.ASCII)  # from 2001 to 2033, Unix times begin with a 1
@@ -38,6 +43,14 @@ _SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 _UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 _NOT_A_TIME = "not a time such as 2026-04-27T09:30:00Z"
+
+
+class Written(NamedTuple):
+    """A time as a cell gives it."""
+
+    moment: datetime  # in UTC if the cell has an offset, and otherwise naive
+    zone_name: str = ""
+    has_clock: bool = True
 
 
 def date_orders(cells: Iterable[str]) -> set[DateOrder]:
@@ -52,15 +65,44 @@ def date_orders(cells: Iterable[str]) -> set[DateOrder]:
     return orders
 
 
+def order_stated_in(remark: str) -> DateOrder | None:
+    """The order that a heading's remark such as `dd/mm/yyyy` gives."""
+    if re.search(r"\bdd?\Wmm?\Wyy", remark):
+        return "dmy"
+    return "mdy" if re.search(r"\bmm?\Wdd?\Wyy", remark) else None
+
+
 def is_serial(cell: str) -> bool:
     """Whether a cell is a date as a spreadsheet counts it."""
     return bool(_COUNT.fullmatch(cell)) and _SERIAL_DAYS[0] <= float(cell.replace(",", ".")) < _SERIAL_DAYS[1]
 
 
+def looks_like_a_date(cell: str) -> bool:
+    """Whether a cell is written as a date or an interval, which a bare number is not."""
+    if _COUNT.fullmatch(cell.strip()):
+        return False
+    for order in ("dmy", "mdy"):
+        try:
+            read_time(cell, order)
+        except InputError:
+            continue
+        return True
+    return interval_ends(cell) is not None
+
+
+def interval_ends(cell: str) -> tuple[str, str] | None:
+    """The two times of `a/b`, with "" for an open end. None if the cell is no interval."""
+    ends = _INTERVAL.fullmatch(cell[:100].strip())
+    if not ends or not re.search(r"\d", ends[0]):
+        return None
+    return ends[1].strip("."), ends[2].strip(".")
+
+
 def has_packed_hours(cells: Iterable[str]) -> bool:
     """Whether ten digits are YYYYMMDDHH. Under 1% of the Unix seconds from 2030 to 2036 could pass for that."""
     tens = [cell for cell in cells if len(cell) == 10 and cell.isdigit()]
-    return 0 < len(tens) <= 2 * sum(bool(_PACKED_HOUR.fullmatch(cell)) for cell in tens)
+    packed = sum(bool(_PACKED_HOUR.fullmatch(cell)) for cell in tens)
+    return 0 < len(tens) <= 2 * packed
 
 
 def guesses(cells: Sequence[str], packed_hours: bool) -> Iterator[tuple[str, str]]:
@@ -75,22 +117,33 @@ def guesses(cells: Sequence[str], packed_hours: bool) -> Iterator[tuple[str, str
 
 
 def parse_time(cell: str, order: DateOrder | None = None, packed_hours: bool | None = None) -> datetime:
-    """A UTC time. One without a zone is UTC already. `order` and `packed_hours` are what other cells have shown."""
-    text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", cell[:100]).lower().replace("−", "-").split()))
+    """A UTC time. One without a zone is UTC already."""
+    written = read_time(cell, order, packed_hours)
+    if written.moment.tzinfo:
+        return written.moment
+    if written.zone_name and not zones.is_settled(written.zone_name):
+        raise InputError("with a zone name that may mean several; write an offset such as +02:00")
+    return zones.in_utc(written.moment, zones.zone_named(written.zone_name or "utc") or UTC)
+
+
+def read_time(cell: str, order: DateOrder | None = None, packed_hours: bool | None = None) -> Written:
+    """A time with what it says of its zone. `order` and `packed_hours` are what other cells have shown."""
+    text = unicodedata.normalize("NFKC", cell[:100]).lower().replace("−", "-")
+    text = _WEEKDAY.sub("", " ".join(text.split()))
     try:
         if _COUNT.fullmatch(text):
-            if len(text) == 8 and text.isdigit():
-                return _from_parts({"year": text[:4], "month": text[4:6], "day": text[6:]}, order)
-            if _is_packed(text, has_packed_hours([text]) if packed_hours is None else packed_hours):
-                return parse_time(f"{text[:8]}T{text[8:]}")
-            return _from_count(text)
+            return _from_digits(text, has_packed_hours([text]) if packed_hours is None else packed_hours)
         for pattern in _DATES:
             if date := pattern.match(text):
-                return _from_parts(date.groupdict(), order) + _since_midnight(text[date.end() :])
+                if clock := _CLOCK.fullmatch(text[date.end() :]):
+                    return _at_clock(_midnight(date.groupdict(), order), clock)
+                break
     except InputError:
         raise
     except (ValueError, OverflowError):
         raise InputError("a date that does not exist") from None
+    if interval_ends(cell):
+        raise InputError("an interval, where one time is needed; give its ends in two columns")
     raise InputError(_NOT_A_TIME)
 
 
@@ -101,8 +154,9 @@ def join_date_and_clock(date: str, clock: str) -> str:
     elif any(pattern.match(clock.lower()) for pattern in _DATES if "dot" not in pattern.groupindex):
         return clock  # it has a date of its own
     if is_serial(date):
-        date = _from_count(date).date().isoformat()
-    return f"{re.sub(r'[T ]00:00(:00)?Z?$', '', date)} {clock}".strip()
+        date = _from_serial(date).moment.date().isoformat()
+    date = re.sub(r"[T ]00:00(:00)?Z?$", "", date)
+    return f"{date} {clock}".strip()
 
 
 def _is_packed(text: str, packed_hours: bool) -> bool:
@@ -112,50 +166,66 @@ def _is_packed(text: str, packed_hours: bool) -> bool:
     return len(text) in (12, 14) and text.isdigit() and text.startswith(("19", "20"))
 
 
-def _from_count(text: str) -> datetime:
-    count = float(text.replace(",", "."))
+def _from_digits(text: str, packed_hours: bool) -> Written:
+    if len(text) == 8 and text.isdigit():
+        return read_time(f"{text[:4]}-{text[4:6]}-{text[6:]}")
+    if _is_packed(text, packed_hours):
+        return read_time(f"{text[:8]}T{text[8:]}")
     if is_serial(text):
-        return _SERIAL_ZERO + timedelta(milliseconds=round(count * 86_400_000))
+        return _from_serial(text)
+    count = float(text.replace(",", "."))
     for per_second in (1, 1000):
         if 1e8 <= count / per_second < 1e10:
-            return _UNIX_ZERO + timedelta(milliseconds=round(count * 1000 / per_second))
+            return Written(_UNIX_ZERO + timedelta(milliseconds=round(count * 1000 / per_second)))
     raise InputError(_NOT_A_TIME)
 
 
-def _from_parts(parts: dict[str, str], order: DateOrder | None) -> datetime:
+def _from_serial(text: str) -> Written:
+    days = float(text.replace(",", "."))
+    moment = _SERIAL_ZERO + timedelta(milliseconds=round(days * 86_400_000))
+    return Written(moment.replace(tzinfo=None), has_clock=not days.is_integer())
+
+
+def _midnight(parts: dict[str, str], order: DateOrder | None) -> datetime:
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 2000 if year < 57 else 1900  # as in a TLE
     if "ordinal" in parts:
-        if not 1 <= int(parts["ordinal"]) <= 365 + calendar.isleap(year):
+        ordinal = int(parts["ordinal"])
+        if not 1 <= ordinal <= 365 + calendar.isleap(year):
             raise ValueError
-        return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=int(parts["ordinal"]) - 1)
+        return datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=ordinal - 1)
     if "first" in parts:
-        first, second = int(parts["first"]), int(parts["second"])
-        order = order or ("dmy" if "dot" in parts else None)
-        if order is None and first != second and max(first, second) <= 12:
-            raise InputError('which may have the day or the month first; set date_order = "dmy" or "mdy"')
-        day_first = order == "dmy" if order else first > 12
-        return datetime(year, second, first, tzinfo=UTC) if day_first else datetime(year, first, second, tzinfo=UTC)
-    month = int(parts["month"]) if parts["month"].isdigit() else _MONTH_NUMBERS.get(parts["month"])
-    if month is None:
+        usual_order: DateOrder | None = "dmy" if "dot" in parts else None
+        month, day = _month_and_day(int(parts["first"]), int(parts["second"]), order or usual_order)
+        return datetime(year, month, day, tzinfo=UTC)
+    if not parts["month"].isdigit() and parts["month"] not in _MONTH_NUMBERS:
         raise InputError(_NOT_A_TIME)
+    month = _MONTH_NUMBERS.get(parts["month"]) or int(parts["month"])
     return datetime(year, month, int(parts["day"]), tzinfo=UTC)
 
 
-def _since_midnight(text: str) -> timedelta:
-    if not (clock := _CLOCK.fullmatch(text)):
-        named_zone = re.search(r"\d ?(?:[ap]m )?[a-z]{1,4}t$", text)
-        raise InputError(
-            "with a zone name that may mean several; write an offset such as +02:00" if named_zone else _NOT_A_TIME
-        )
-    hour, minute, second, half_day, sign, zone_hours, zone_minutes = clock.groups("0")
-    hours, seconds = int(hour), float(second.replace(",", "."))
-    if half_day != "0":
-        if hours > 12:
-            raise InputError("a time of day that does not exist")
-        hours = hours % 12 + 12 * (half_day == "p")
-    since = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
-    if int(minute) > 59 or seconds >= 61 or since > timedelta(days=1) or int(zone_hours) > 14:
+def _month_and_day(first: int, second: int, order: DateOrder | None) -> tuple[int, int]:
+    if order is None and first != second and max(first, second) <= 12:
+        raise InputError('which may have the day or the month first; set date_order = "dmy" or "mdy"')
+    is_day_first = order == "dmy" if order else first > 12
+    return (second, first) if is_day_first else (first, second)
+
+
+def _at_clock(midnight: datetime, clock: re.Match[str]) -> Written:
+    hours = int(clock["hour"] or 0)
+    minutes = int(clock["minute"] or 0)
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    offset = timedelta(hours=int(clock["zone_h"] or 0), minutes=int(clock["zone_min"] or 0))
+    if (clock["half"] and hours > 12) or minutes > 59 or seconds >= 61 or offset >= timedelta(hours=15):
         raise InputError("a time of day that does not exist")
-    return since - timedelta(hours=int(zone_hours), minutes=int(zone_minutes)) * (-1 if sign == "-" else 1)
+    if clock["half"]:
+        hours = hours % 12 + (12 if clock["half"] == "p" else 0)
+    since_midnight = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    if since_midnight > timedelta(days=1):
+        raise InputError("a time of day that does not exist")
+    moment = midnight + since_midnight
+    has_clock = clock["hour"] is not None
+    if clock["utc"] or clock["sign"]:
+        return Written(moment + offset if clock["sign"] == "-" else moment - offset, has_clock=has_clock)
+    return Written(moment.replace(tzinfo=None), clock["bracketed"] or clock["named"] or "", has_clock)

@@ -2,48 +2,67 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 
 from eossim.inputs import limits
 from eossim.inputs.faults import Warn
 from eossim.inputs.formats.layout import Layout
-from eossim.inputs.formats.table import NumberedRow, TextTable, fill
+from eossim.inputs.formats.table import ROWS_SEARCHED, NumberedRow, TextTable, check_title_rows, fill, is_sure_header
 from scheduler.errors import InputError
 
-_DELIMITERS = ",;\t| "
+_MARKS = ",;\t|"
+_CELL_CHARS = 4_000_000  # room for the largest outline
 _HEAD_CHARS = 100_000
+_WHOLE_GEOMETRY = re.compile(r"\s*([A-Za-z ]+\([-+\deE\s,.()]+\)|\{.*\})\s*", re.DOTALL)
 
 
 def read_delimited(text: str, name: str, layout: Layout, warn: Warn) -> TextTable:
+    """The rows under the line that best fits as a header."""
     header_line, delimiter = _find_header(text[:_HEAD_CHARS], layout)
+    check_title_rows(header_line, name)
+    if csv.field_size_limit() < _CELL_CHARS:
+        csv.field_size_limit(_CELL_CHARS)
     rows = _rows(text, name, delimiter, header_line)
     _, header = next(rows, (0, []))
     return fill(TextTable(name, header, delimiter=delimiter), rows, layout, warn)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
     return next(csv.reader([line[:_HEAD_CHARS]], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _find_header(head: str, layout: Layout) -> tuple[int, str]:
     """Lines are split one at a time, so that a stray quote in a title cannot swallow the header."""
-    best, found = (False, -1, 0), (0, ",")
-    for index, line in enumerate(head.split("\n")[: limits.TITLE_ROWS + 1]):
-        for delimiter in _DELIMITERS if line.strip() else "":
+    best = (False, -1, False)
+    best_line = 0
+    best_delimiter = ","
+    for index, line in enumerate(head.split("\n")[:ROWS_SEARCHED]):
+        for delimiter in _delimiters_to_try(line):
             cells = split_line(line, delimiter)[: limits.COLUMNS]
-            if delimiter == " " and any(other in line for other in _DELIMITERS[:-1]):
-                continue
-            if (fit := (*layout.fit(cells), int(len(cells) > 1))) > best:
-                best, found = fit, (index, delimiter)
-        if best[0] and found[1] != " ":  # a title may well have the words "lat" and "lon" in it
+            fit = (*layout.fit(cells), len(cells) > 1)
+            if fit > best:
+                best = fit
+                best_line = index
+                best_delimiter = delimiter
+        if is_sure_header(best[:2]) and best_delimiter != " ":  # a title may well have "lat" and "lon" in it
             break
-    return found
+    return best_line, best_delimiter
+
+
+def _delimiters_to_try(line: str) -> str:
+    if not line.strip():
+        return ""
+    present = "".join(mark for mark in _MARKS if mark in line)
+    return "," + present.replace(",", "") if present else ", "
 
 
 def _rows(text: str, name: str, delimiter: str, skipped: int) -> Iterator[NumberedRow]:
     reader = csv.reader(islice(io.StringIO(text), skipped, None), delimiter=delimiter, skipinitialspace=True)
-    line, width = skipped + 1, 0
+    line = skipped + 1
+    width = 0
     try:
         for row in reader:
             width = width or len(row)
@@ -53,8 +72,13 @@ def _rows(text: str, name: str, delimiter: str, skipped: int) -> Iterator[Number
             yield line, row
             line = following
     except csv.Error:
-        raise InputError(f"{name} line {line}: a cell is too long; is a quote not closed?") from None
+        raise InputError(
+            f"{name} line {line}: a cell has more than the limit of {_CELL_CHARS:,} characters; is a quote not closed?"
+        ) from None
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    return any(line.count(delimiter) >= max(width - 1, 1) for line in cell.split("\n")[1:])
+    if _WHOLE_GEOMETRY.fullmatch(cell):
+        return False
+    later_lines = cell.split("\n")[1:]
+    return any(line.count(delimiter) >= max(width - 1, 1) for line in later_lines)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
+from eossim.inputs.formats.cells import Number
 from eossim.inputs.formats.text import bits_apart
 from scheduler.errors import InputError
 
@@ -15,12 +16,6 @@ _PART = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(rf"([-+]?)(\d+) ?[°: ] ?{_PART}(?: ?[': ] ?{_PART} ?(?:\"|'')?| ?')?")
 _HEMISPHERE = re.compile(r"^(north|south|east|west|[nsew])? ?(.*?) ?(north|south|east|west|(?<![a-z])[nsew])?$")
 _LONGEST = 100
-
-
-class Number(str):
-    """A cell that its file stores as a number, so that a point in it is a decimal point."""
-
-    __slots__ = ()
 
 
 def decimal_marks(cells: Iterable[str], may_group: bool) -> set[str]:
@@ -54,25 +49,32 @@ def parse_degrees(cell: str, hemispheres: str, scale: float = 1.0) -> float:
     """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is `ns` or `ew`, the positive one first."""
     before, body, after = _HEMISPHERE.findall(_plain(cell))[0]
     if parts := _SEXAGESIMAL.fullmatch(body):
-        degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts.groups("0")[1:])
-        if minutes >= 60 or seconds > 60:
-            raise InputError("but minutes and seconds go up to 60")
-        value = math.copysign(degrees + minutes / 60 + seconds / 3600, -scale if parts[1] == "-" else scale)
+        value = math.copysign(_sexagesimal(parts), -scale if parts[1] == "-" else scale)
     else:
-        value = parse_number(Number(body.replace(",", ".")), ".", {"°": scale, "deg": scale, "degrees": scale}, scale)
-    if not before and not after:
+        units = dict.fromkeys(("°", "deg", "degrees"), scale)
+        value = parse_number(Number(body.replace(",", ".")), ".", units, scale)
+    hemisphere = (before or after)[:1]
+    if not hemisphere:
         return value
     if (before and after) or body.startswith(("-", "(")):
         raise InputError("which gives its sign twice")
-    if (before or after)[0] not in hemispheres:
+    if hemisphere not in hemispheres:
         raise InputError("in the wrong kind of hemisphere; are lat and lon swapped?")
-    return abs(value) if (before or after)[0] == hemispheres[0] else -abs(value)
+    return abs(value) if hemisphere == hemispheres[0] else -abs(value)
+
+
+def _sexagesimal(parts: re.Match[str]) -> float:
+    degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts.groups("0")[1:])
+    if minutes >= 60 or seconds > 60:
+        raise InputError("but minutes and seconds go up to 60")
+    return degrees + minutes / 60 + seconds / 3600
 
 
 def _plain(cell: str) -> str:
     if len(cell) > _LONGEST:
         raise InputError("not a number")
-    return " ".join(unicodedata.normalize("NFKC", bits_apart(cell).translate(_SIGNS)).lower().split()).removeprefix("'")
+    text = unicodedata.normalize("NFKC", bits_apart(cell).translate(_SIGNS))
+    return " ".join(text.lower().split()).removeprefix("'")
 
 
 def _with_point(digits: str, decimal: str | None) -> str:
@@ -84,7 +86,10 @@ def _with_point(digits: str, decimal: str | None) -> str:
             raise InputError('which may be thousands or a fraction; set decimal = "." or decimal = ","')
         return digits.replace(mark, "." if could_be_decimal and mark == decimal else "")
     at = max(digits.rfind("."), digits.rfind(","))
-    whole, fraction = (digits, "") if at < 0 else (digits[:at], digits[at + 1 :])
+    if at < 0:
+        return digits
+    whole = digits[:at]
+    fraction = digits[at + 1 :]
     if (grouped := _GROUPED.fullmatch(whole)) and grouped[1] != digits[at]:
         whole = whole.replace(grouped[1], "")
     return f"{whole}.{fraction}"

@@ -26,8 +26,10 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"PK\x03\x04": "a zip archive, not a text file",
     b"%PDF-": "a PDF, not a text file",
-    b"\x00\x00\x27\x0a": "a shapefile; export it as GeoJSON",
-    b"SQLite format 3": "a database or GeoPackage; export it as GeoJSON or CSV",
+    b"\x00\x00\x27\x0a": "a Shapefile, not a text file",
+    b"SQLite format 3": "a database or GeoPackage, not a text file",
+    b"fgb\x03": "FlatGeobuf; export it as GeoJSON or GeoPackage",
+    b"PAR1": "a Parquet file; export it as CSV, GeoJSON or GeoPackage",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 _UNDECODED = re.compile("[\ud800-\udfff]+")
@@ -41,6 +43,7 @@ def label(source: str | Path) -> str:
 
 
 def read_bytes(source: str | Path, most: int = limits.FILE_BYTES) -> bytes:
+    """The content of a file, or of standard input for `-`."""
     too_large = InputError(f"{label(source)} is larger than the limit of {most // 2**20} MiB")
     try:
         if source == STANDARD_INPUT:
@@ -70,7 +73,8 @@ def decode(data: bytes, name: str, encoding: str | None, warn: Warn) -> str:
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{name} is {what}")
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding) or _evident_encoding(data)
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _evident_encoding(data)
     try:
         is_utf8 = codecs.lookup(encoding).name == "utf-8"
         text = data.decode(encoding)
@@ -105,6 +109,11 @@ def legible(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
+def legible_or_marked(text: str) -> str:
+    """As `legible`, but with U+FFFD for bytes of an unknown code page."""
+    return legible(_UNDECODED.sub("\ufffd", text))
+
+
 def fold(text: str) -> str:
     """Only the letters and digits, in lower case: what two spellings of a keyword have in common."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
@@ -112,7 +121,7 @@ def fold(text: str) -> str:
 
 def bits_apart(text: str) -> str:
     """Spell megabits and megabytes a second so that they still differ in lower case."""
-    return text.replace("Mb/s", "Mbps").replace("MBps", "MB/s")
+    return text.replace("Mb/s", "Mbps").replace("Gb/s", "Gbps").replace("MBps", "MB/s")
 
 
 def _evident_encoding(data: bytes) -> str:

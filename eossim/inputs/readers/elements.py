@@ -2,30 +2,80 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from eossim.inputs.faults import Faults, Warn, located, python_warning, some
-from eossim.inputs.formats import workbook
-from eossim.inputs.formats.table import FileOptions
-from eossim.inputs.formats.text import decode, label, legible, read_bytes
-from eossim.inputs.readers import omm
+from eossim.inputs.faults import Faults, Warn, counted, python_warning, some, unheard
+from eossim.inputs.formats import archives
+from eossim.inputs.formats.opening import parse_table, read_archive
+from eossim.inputs.formats.records import is_json
+from eossim.inputs.formats.table import FileOptions, TextTable
+from eossim.inputs.formats.text import decode, label, read_bytes
+from eossim.inputs.readers import omm, tles
+from eossim.inputs.readers.listed import Listed
+from eossim.inputs.readers.selection import select
 from scheduler.errors import InputError
 from scheduler.model.spec import Elements
 from scheduler.model.times import as_utc
 from scheduler.model.validation import shown
-from scheduler.orbits.tle import parse_tle
 
-_TLE_LINE = re.compile(r"^[^\S\n]*([12])[^\S\n]+[A-Z]?\d{1,5}[A-Z]?[^\S\n][^\n]*?\d\.\d{4}", re.MULTILINE)
 _MADE_UP_NUMBERS = (None, 0, 99999)
+_STATE_VECTORS = {
+    r"CCSDS_OEM_VERS|<oem\b": "an OEM ephemeris",
+    r"CCSDS_OPM_VERS|<opm\b": "an OPM, with one state vector",
+    r"\Astk\.v\.[\s\S]*BEGIN Ephemeris": "an STK ephemeris",
+    r"\A#[a-d][PV]\d{4}": "an SP3 ephemeris",
+}
+
+_Named = tuple[str, Elements]
 
 
 class ElementSet(NamedTuple):
+    """One object's elements."""
+
     name: str  # unique in its file
     elements: Elements
     listed_name: str  # as the file has it
+
+
+@dataclass(frozen=True)
+class ElementFile:
+    """The objects in a file, and the sets that could not be read."""
+
+    name: str
+    form: str
+    sets: list[ElementSet]
+    faulty: list[Listed]
+
+    def selected(self, selectors: Sequence[str] | None) -> list[ElementSet]:
+        """What `select` names, or else everything. Only those are judged."""
+        if selectors is None:
+            self.check(lambda listed: True)
+            return self.sets
+        names = [(one.name, one.listed_name) for one in self.sets]
+        names += [(one.name or str(one.catalog_number),) * 2 for one in self.faulty]
+        numbers = [one.elements.catalog_number for one in self.sets]
+        numbers += [one.catalog_number for one in self.faulty]
+        indexes = select(selectors, names, numbers, self.name)
+        wanted = [self.faulty[index - len(self.sets)] for index in indexes if index >= len(self.sets)]
+        self.check(lambda listed: listed in wanted)
+        return [self.sets[index] for index in indexes]
+
+    def check(self, is_wanted: Callable[[Listed], bool]) -> None:
+        """Refuse the faulty sets that are wanted."""
+        with Faults() as faults:
+            for listed in filter(is_wanted, self.faulty):
+                faults.add(listed.fault)
+
+    def reading(self) -> str:
+        """The line that says how it was read."""
+        days = sorted({one.elements.epoch.date().isoformat() for one in self.sets})
+        epochs = f"epochs from {days[0]} to {days[-1]}" if len(days) > 1 else f"the epoch {''.join(days)}"
+        unread = f"; not used: {counted(len(self.faulty), 'faulty set')}" if self.faulty else ""
+        return f"{self.name}: {counted(len(self.sets), 'satellite')} as {self.form}, with {epochs}{unread}"
 
 
 def read_elements(
@@ -33,82 +83,95 @@ def read_elements(
     near: datetime | None = None,
     warn: Warn = python_warning,
     options: FileOptions | None = None,
-    note: Warn = lambda line: None,
+    note: Warn = unheard,
+    numbers: Collection[int] | None = None,
 ) -> list[ElementSet]:
-    """Each object in a TLE, 3LE or OMM file, with its set nearest to `near`, or else its latest."""
-    name, data, options = label(path), read_bytes(path), options or FileOptions()
-    if data.startswith(workbook.SIGNATURE):
-        sets = omm.from_table(workbook.read_workbook(data, name, omm.LAYOUT, options.sheet, warn), options, warn)
-    else:
-        text = decode(data, name, options.encoding, warn)
-        if omm.is_omm(text):
-            sets = omm.read_omm(text, name, options, warn)
-        else:
-            sets = _read_tles(text, name, warn) if _TLE_LINE.search(text) else []
-        if not sets:
-            raise InputError(f"{name} holds no TLE or OMM element sets; it begins {shown(text[:200].strip())}")
-    chosen = [_nearest(history, near, name, warn) for history in _by_object(sets)]
-    return _named_apart(chosen)
+    """Each object in a TLE, 3LE or OMM file, with its set nearest to `near`, or else its latest.
+
+    If some catalogue `numbers` are all that the caller wants, a faulty set of another object is left out.
+    """
+    file = read_element_file(path, near, options or FileOptions(), warn)
+    file.check(lambda listed: numbers is None or not file.sets or listed.catalog_number in numbers)
+    note(file.reading())
+    return file.sets
 
 
-def _read_tles(text: str, name: str, warn: Warn) -> list[tuple[str, Elements]]:
-    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in ("", "#")]
-    kinds = "".join(match[1] if (match := _TLE_LINE.match(line)) else "n" for _, line in lines)
-    sets, unchecked = [], list[str]()
-    with Faults() as faults:
-        for group in re.finditer(r"(n*)(12|1|2|$)", kinds):
-            titles, pair = lines[slice(*group.span(1))], lines[slice(*group.span(2))]
-            for number, line in (titles[:-1] if pair else titles) if group.start() else ():
-                faults.add(f"{name} line {number}: {shown(line)} is not followed by two lines of elements")
-            if len(pair) == 1:
-                faults.add(
-                    f"{name} line {pair[0][0]}: line {group[2]} of an element set is here without its other line"
-                )
-            elif pair:
-                with faults.caught():
-                    places = f"{name} line {pair[0][0]}", f"{name} line {pair[1][0]}"
-                    elements = parse_tle(pair[0][1], pair[1][1], unchecked.append, places)
-                    with located(f"{name} line {titles[-1][0] if titles else 0}"):
-                        sets.append((legible(re.sub(r"^0\s+", "", titles[-1][1])) if titles else "", elements))
-    if unchecked:
-        warn(unchecked[0] + (f", nor have {len(unchecked) - 1:,} other lines" if len(unchecked) > 1 else ""))
-    return sets
+def read_element_file(path: str | Path, near: datetime | None, options: FileOptions, warn: Warn) -> ElementFile:
+    """A file with its faulty sets kept apart, so that `select` can leave them out."""
+    name = label(path)
+    form, listed = _listed_in(read_bytes(path), name, options, warn)
+    if not listed:
+        raise InputError(f"{name} holds no element sets")
+    sound = [(one.name, one.elements) for one in listed if one.elements]
+    chosen = [_nearest(history, near, name, warn) for history in _by_object(sound)]
+    faulty = [one for one in listed if one.elements is None]
+    return ElementFile(name=name, form=form, sets=_named_apart(chosen), faulty=faulty)
 
 
-def _by_object(sets: list[tuple[str, Elements]]) -> Iterator[list[tuple[str, Elements]]]:
+def _listed_in(data: bytes, name: str, options: FileOptions, warn: Warn) -> tuple[str, list[Listed]]:
+    if data.startswith(archives.SIGNATURE):
+        return _from_table(read_archive(data, name, omm.LAYOUT, options, warn), options, warn)
+    text = decode(data, name, options.encoding, warn)
+    if omm.is_omm(text):
+        return _from_table(omm.table_in(text, name, warn), options, warn)
+    if tles.has_cells(text, is_json(text)):
+        return "TLE", tles.from_table(parse_table(text, name, tles.LAYOUT, warn), warn)
+    if tles.has_lines(text):
+        return "TLE", tles.from_text(text, name, warn)
+    for pattern, what in _STATE_VECTORS.items():
+        if re.search(pattern, text[:5000]):
+            raise InputError(f"{name} is {what}, which cannot be flown; give mean elements, as a TLE or an OMM")
+    raise InputError(f"{name}: found no TLE or OMM element set; it begins {shown(text[:200].strip())}")
+
+
+def _from_table(table: TextTable, options: FileOptions, warn: Warn) -> tuple[str, list[Listed]]:
+    is_omm, _ = omm.LAYOUT.fit(table.header)
+    first_cells = [cell for row in [table.header, *table.rows[:3]] for cell in row]
+    if not is_omm and any(map(tles.has_lines, first_cells)):
+        return "TLE", tles.from_table(table, warn)
+    return "OMM", omm.from_table(table, options, warn)
+
+
+def _by_object(sets: list[_Named]) -> Iterator[list[_Named]]:
     """Group by catalogue number, except in hand-made files that give several satellites the same one."""
-    at_epoch = defaultdict(set)
+    positions = defaultdict(set)
     for _, elements in sets:
-        at_epoch[elements.catalog_number, elements.epoch].add(
-            (round(elements.raan_deg), round(elements.mean_anomaly_deg))
-        )
-    shared = {number for (number, _), positions in at_epoch.items() if len(positions) > 1}
-    histories = defaultdict(list)
+        position = (round(elements.raan_deg), round(elements.mean_anomaly_deg))
+        positions[elements.catalog_number, elements.epoch].add(position)
+    shared = {number for (number, _), at_epoch in positions.items() if len(at_epoch) > 1}
+    histories: dict[object, list[_Named]] = defaultdict(list)
     for name, elements in sets:
         number = elements.catalog_number
-        is_made_up = number in shared or number in _MADE_UP_NUMBERS
-        histories[number, name if is_made_up else None, elements if number in shared else None].append((name, elements))
+        if number in shared:
+            histories[number, name, elements].append((name, elements))
+        elif number in _MADE_UP_NUMBERS:
+            histories[number, name].append((name, elements))
+        else:
+            histories[number].append((name, elements))
     yield from histories.values()
 
 
-def _nearest(history: list[tuple[str, Elements]], near: datetime | None, file: str, warn: Warn) -> tuple[str, Elements]:
-    history = sorted(history, key=lambda one: one[1].epoch)
-    elements = history[-1][1]
-    if near is not None:
-        elements = min((one for _, one in reversed(history)), key=lambda one: abs(one.epoch - as_utc(near)))
-    names = list(dict.fromkeys(name for name, _ in reversed(history) if name))
+def _nearest(history: list[_Named], near: datetime | None, file: str, warn: Warn) -> _Named:
+    latest_first = sorted(history, key=lambda one: one[1].epoch)[::-1]
+    candidates = [elements for _, elements in latest_first]
+    chosen = candidates[0] if near is None else min(candidates, key=lambda one: abs(one.epoch - as_utc(near)))
+    names = list(dict.fromkeys(name for name, _ in latest_first if name))
     if len(names) > 1:
         warn(f"{file}: {some([shown(name) for name in names])} share a catalogue number, so count as one object")
-    return names[0] if names else "", elements
+    return next(iter(names), ""), chosen
 
 
-def _named_apart(sets: list[tuple[str, Elements]]) -> list[ElementSet]:
+def _named_apart(sets: list[_Named]) -> list[ElementSet]:
     listed = [name or str("unnamed" if one.catalog_number is None else one.catalog_number) for name, one in sets]
-    name_counts, seen, apart = Counter(listed), Counter[str](), []
+    name_counts = Counter(listed)
+    seen = Counter[str]()
+    apart = []
     for name, (given, elements) in zip(listed, sets, strict=True):
         unique = name
         if name_counts[name] > 1 and given and elements.catalog_number is not None:
             unique = f"{name} ({elements.catalog_number})"
         seen[unique] += 1
-        apart.append(ElementSet(unique if seen[unique] == 1 else f"{unique} #{seen[unique]}", elements, name))
+        if seen[unique] > 1:
+            unique = f"{unique} #{seen[unique]}"
+        apart.append(ElementSet(name=unique, elements=elements, listed_name=name))
     return apart

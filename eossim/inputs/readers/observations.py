@@ -5,18 +5,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eossim.inputs.faults import Faults, Warn, python_warning
-from eossim.inputs.formats.columns import Columns, read_table
-from eossim.inputs.formats.layout import UTC_NAMES, Column, Layout
+from eossim.inputs.formats.columns import Columns
+from eossim.inputs.formats.layout import ZONE, Column, Layout
+from eossim.inputs.formats.opening import read_table
 from eossim.inputs.formats.spreadsheet import restore
 from eossim.inputs.formats.table import FileOptions
 
 TASK = Column("task", "text", "task taskid target targetid targetname request requestid id", required=True)
 SATELLITE = Column("satellite", "text", "satellite sat satelliteid satellitename satid spacecraft", required=True)
-START = Column("start", "time", "start starttime begin aos", UTC_NAMES, required=True)
-END = Column("end", "time", "end endtime stop stoptime los", UTC_NAMES, required=True)
+START = Column("start", "time", "start starttime begin aos (access|window)start", required=True)
+END = Column("end", "time", "end endtime stop stoptime los (access|window)(end|stop)", required=True)
 
 
 class ObservationRow(NamedTuple):
+    """One image, as a file gives it."""
+
     task: str
     satellite: str
     start: datetime
@@ -27,21 +30,21 @@ class ObservationRow(NamedTuple):
 
 def read_observations(path: str | Path, warn: Warn = python_warning) -> list[ObservationRow]:
     """The rows as they stand. Whether they make a sound plan is for the caller to judge."""
-    layout, options = Layout([TASK, SATELLITE, START, END]), FileOptions()
+    layout = Layout([TASK, SATELLITE, START, END, ZONE])
+    options = FileOptions()
     table = read_table(path, layout, options, warn)
     with Faults() as faults:
         columns = Columns(table, layout, options, faults, warn)
         values = columns.read()
-    used = {found.indexes[0] for found in columns.found.values()}
-    others = {heading: index for index, heading in enumerate(table.header) if heading and index not in used}
+    others = {table.header[index]: index for index in columns.unused() if table.header[index]}
     return [
         ObservationRow(
-            values["task"][row],
-            values["satellite"][row],
-            values["start"][row],
-            values["end"][row],
-            table.place(row),
-            {heading: restore(cells[index].strip()) for heading, index in others.items()},
+            task=values["task"][row],
+            satellite=values["satellite"][row],
+            start=values["start"][row],
+            end=values["end"][row],
+            place=table.place(row),
+            extra={heading: restore(cells[index].strip()) for heading, index in others.items()},
         )
         for row, cells in enumerate(table.rows)
     ]

@@ -1,33 +1,28 @@
-"""The `[windows]` table: passes from another tool, used instead of prediction."""
+"""Files of passes from another tool."""
 
 import dataclasses
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from pathlib import Path
+from typing import Annotated, NamedTuple
 
 from msgspec import Meta
-from msgspec.structs import replace
 
-from eossim.inputs.faults import Faults, counted, located, some
+from eossim.inputs.faults import Faults, Warn, counted, located
 from eossim.inputs.formats import stk
-from eossim.inputs.formats.columns import Columns, read_table
-from eossim.inputs.formats.layout import DEGREES, Column, Layout
+from eossim.inputs.formats.account import Suspect, reading, warn_of_unused, worded
+from eossim.inputs.formats.columns import Columns
+from eossim.inputs.formats.layout import ZONE, Column
+from eossim.inputs.formats.opening import read_table
 from eossim.inputs.formats.table import FileOptions, TextTable
-from eossim.inputs.formats.text import fold
+from eossim.inputs.formats.text import label
+from eossim.inputs.formats.units import DEGREES
 from eossim.inputs.readers import observations
-from eossim.inputs.readers.accesses import images_in
-from eossim.inputs.scenario.context import Context
-from scheduler.errors import InputError, did_you_mean
-from scheduler.model import limits
-from scheduler.model.spec import Name, Satellite, Spec, Task, Window, normalise_times
-from scheduler.model.validation import shown
+from eossim.inputs.readers.window_names import Naming, Pairs, readings_of
+from scheduler.errors import InputError
+from scheduler.model.quantities import Name, Spec, normalise_times
+from scheduler.model.spec import Satellite
+from scheduler.model.tasks import Task
 
-T = TypeVar("T")
-
-_NAMING = ("task", "satellite", "from_object", "to_object", stk.PAIR)
 _COLUMNS = (
     dataclasses.replace(observations.TASK, required=False),
     dataclasses.replace(observations.SATELLITE, required=False),
@@ -38,12 +33,19 @@ _COLUMNS = (
     Column("to_object", "text", "toobject"),
     Column(stk.PAIR, "text", "pair strandname"),
     Column(stk.SECTION, "text", "section"),
+    ZONE,
 )
-_ROUNDING_S = 0.0015  # of two times, each to the millisecond
-_STK_CLASS = re.compile(r"^(satellite|target|place|facility|sensor)-", re.IGNORECASE)
+_SUSPECTS = (
+    Suspect(
+        worded(r"roll|\w*nadir|(look|slew|swing) angle"), "roll_deg", "if it is positive to the right, then {usual}"
+    ),
+    Suspect(worded(r"time ?zone|tz"), "timezone"),
+)
 
 
 class WindowFile(FileOptions, frozen=True, kw_only=True):
+    """A `[[windows]]` entry."""
+
     file: str
     task: Name | None = None  # for a file that does not say
     satellite: Name | None = None
@@ -51,7 +53,9 @@ class WindowFile(FileOptions, frozen=True, kw_only=True):
     skip_unknown: bool = False
 
 
-class _Span(Spec, frozen=True, kw_only=True):
+class Span(Spec, frozen=True, kw_only=True):
+    """A window's times, and its roll if the file has one."""
+
     start: datetime
     end: datetime
     roll_deg: Annotated[float, Meta(ge=-90, le=90)] | None = None
@@ -62,181 +66,76 @@ class _Span(Spec, frozen=True, kw_only=True):
             raise ValueError("end is before start")
 
 
-class _Row(NamedTuple):
-    index_in_table: int
+class WindowRow(NamedTuple):
+    """One window, with the task and satellite that it is for."""
+
+    row: int  # in its table
     task: Task
     satellite: Satellite
-    span: _Span
+    span: Span
 
 
-def _likeness(name: str) -> str:
-    """Case and punctuation are dropped, except that numbers stay apart: T1-12 is not T11-2."""
-    return " ".join(map(fold, re.split(r"(?<=\d)[\W_]+(?=\d)", name)))
-
-
-class _Directory(Generic[T]):
-    """Finds a task or satellite under the name that another tool gave it."""
-
-    def __init__(self, members: Mapping[str, T], aliases: Mapping[str, T]) -> None:
-        self.members, self._aliases = members, aliases
-
-    @cached_property
-    def _folded(self) -> dict[str, list[T]]:
-        folded = defaultdict(list)
-        for name, member in {**self._aliases, **self.members}.items():
-            folded[_likeness(name)].append(member)
-        return folded
-
-    def find(self, name: str, renamed: Mapping[str, str]) -> T | None:
-        """STK turns spaces into underscores, and writes paths such as `Satellite/SPOT_6/Sensor/Camera`."""
-        for part in [name, _STK_CLASS.sub("", name), *name.split("/")[1::2]]:
-            part = renamed.get(part, part)
-            if part in self.members:
-                return self.members[part]
-            if fold(part) and len(alike := self._folded.get(_likeness(part), [])) == 1:
-                return alike[0]
-        return None
-
-
-def with_windows(
-    entries: Sequence[dict[str, Any]], tasks: Sequence[Task], satellites: Sequence[Satellite], context: Context
-) -> list[Task]:
-    """The tasks, each with its windows, which may be none."""
-    numbered = {
-        alias: one
-        for one in satellites
-        if (number := one.elements.catalog_number) is not None
-        for alias in (str(number), f"{one.name} {number:05}")
-    }
-    fleet = _Directory({one.name: one for one in satellites}, numbered)
-    targets = _Directory({task.id: task for task in tasks}, {})
-    windows: dict[str, dict[Window, None]] = defaultdict(dict)
+def read_window_file(
+    path: Path, entry: WindowFile, pairs: Pairs, warn: Warn, note: Warn
+) -> tuple[TextTable, list[WindowRow]]:
+    """A file's table, and its windows. Rows that `skip_unknown` leaves out are not judged."""
+    with located(label(path)):
+        layout = entry.layout(_COLUMNS)
+    table = read_table(path, layout, entry, warn, stk.read_report)
     with Faults() as faults:
-        for index, data in enumerate(entries):
-            with faults.caught():
-                entry = context.checked(data, WindowFile, "windows", index)
-                with located(context.place("windows", index)):
-                    layout = Layout(_COLUMNS, entry.columns)
-                table = read_table(context.path(entry.file), layout, entry, context.warn, stk.read_report)
-                for task, window in _usable(_rows(table, layout, entry, targets, fleet, context), table, context):
-                    windows[task.id][window] = None
-        for name, own in windows.items():
-            if len(own) > limits.WINDOWS_PER_TASK:
-                faults.add(f"task {shown(name)} has more than the limit of {limits.WINDOWS_PER_TASK:,} windows")
-    if tasks and not windows:
-        context.warn(f"{context.place('windows')}: no task has a usable window, so nothing can be imaged")
-    return [replace(task, windows=tuple(windows.get(task.id, ()))) for task in tasks]
+        columns = Columns(table, layout, entry, faults, warn)
+        owners = _owners(columns, entry, pairs)
+        names = [name for name in Span.__struct_fields__ if name in columns.found]
+        values = {name: columns.values(layout.columns[name]) for name in names}
+        rows = [WindowRow(row, *owners[row], span) for row, span in columns.build(values, Span)]
+    warn_of_unused(columns, () if "roll_deg" in columns.found else _SUSPECTS)
+    is_report = table.header[-2:] == [stk.PAIR, stk.SECTION]
+    held = counted(len(rows), "window") + (" in an STK report" if is_report else "")
+    added = (stk.PAIR, stk.SECTION, "Name") if "satellite" not in columns.found else (stk.PAIR, stk.SECTION)
+    note(reading(columns, held, hidden=added if is_report else ()))
+    return table, rows
 
 
-def _rows(
-    table: TextTable,
-    layout: Layout,
-    entry: WindowFile,
-    targets: _Directory[Task],
-    fleet: _Directory[Satellite],
-    context: Context,
-) -> list[_Row]:
-    rows, unknown = [], list[int]()
-    pairs: dict[tuple[str | None, ...], tuple[Task, Satellite] | None] = {}
-    with Faults() as faults:
-        columns = Columns(table, layout, entry, faults, context.warn)
-        values = columns.read()
-        naming = list(zip(*(values.pop(name, [None] * len(table.rows)) for name in _NAMING), strict=True))
-        if len(set(values.pop(stk.SECTION, ()))) > 1 and not any(map(any, naming)):
-            raise InputError(
-                f"{table.name} has several sections and names no pair; export it as text, or a file a pair"
-            )
-        for index, span in columns.build(values, _Span):
-            if (key := naming[index]) not in pairs:
-                readings = _readings(key, entry, table.place(index))
-                pairs[key] = _first_known(readings, entry, targets, fleet)
-                if pairs[key] is None and not entry.skip_unknown:
-                    columns.fault(index, _unknown(readings, entry, targets, fleet))
-            if pair := pairs[key]:
-                rows.append(_Row(index, *pair, span))
-            else:
-                unknown.append(index)
-    if unknown:
-        context.warn(
-            f"{table.name}: skipped {counted(len(unknown), 'row')} with unknown names ({table.places(unknown)})"
-        )
-    return rows
+def _owners(columns: Columns, entry: WindowFile, pairs: Pairs) -> list[tuple[Task, Satellite]]:
+    """The pair of each row. The table keeps only the rows that have one."""
+    table = columns.table
+    namings = _namings(columns)
+    known: dict[Naming, tuple[Task, Satellite] | None] = {}
+    for row, naming in enumerate(namings):
+        if naming in known:
+            continue
+        readings = readings_of(naming, entry.task, entry.satellite)
+        if not readings:
+            raise InputError(f"{table.place(row)}: {_unnamed(naming, entry)}")
+        known[naming] = pairs.first_known(readings, entry.names)
+        if known[naming] is None and not entry.skip_unknown:
+            cause = pairs.why_unknown(readings, entry.names)
+            columns.fault(row, f"{cause} (map it with names, or set skip_unknown = true)")
+    columns.check()
+    owners = {row: owner for row, naming in enumerate(namings) if (owner := known[naming])}
+    if unknown := [row for row in range(len(namings)) if row not in owners]:
+        columns.warn(f"skipped {counted(len(unknown), 'row')} with unknown names ({table.places(unknown)})")
+    table.keep(list(owners))
+    return list(owners.values())
 
 
-def _readings(key: tuple[str | None, ...], entry: WindowFile, place: str) -> list[tuple[str, str]]:
-    """The (task, satellite) names that a row may mean. STK names the two in either order."""
-    task, satellite, source, target, pair = key
-    ends = [(source, target)] if source or target else []
-    if pair:
-        marks = list(re.finditer(r"-to-| to ", pair[:500], re.IGNORECASE))
-        ends += [(pair[: mark.start()], pair[mark.end() :]) for mark in marks]
-    readings = []
-    for one, other in [*ends, *((other, one) for one, other in ends)] or [(None, None)]:
-        names = task or one or entry.task, satellite or other or entry.satellite
-        if names[0] and names[1]:
-            readings.append((names[0], names[1]))
-    if not readings:
-        missing = [
-            name for name, cell in (("task", task), ("satellite", satellite)) if not (cell or getattr(entry, name))
-        ]
-        remedy = " and ".join(f'{name} = "…"' for name in missing)
+def _namings(columns: Columns) -> list[Naming]:
+    def names_under(name: str) -> list[str | None]:
+        is_there = name in columns.found
+        return columns.values(columns.layout.columns[name]) if is_there else [None] * len(columns.table.rows)
+
+    namings = [Naming(*cells) for cells in zip(*map(names_under, Naming._fields), strict=True)]
+    columns.check()
+    if len(set(names_under(stk.SECTION))) > 1 and not any(map(any, namings)):
         raise InputError(
-            f"{place}: no {' or '.join(missing)} is named; add the column, or set {remedy} under [windows]"
+            f"{columns.table.name} has several sections and names no pair; export it as text, or a file a pair"
         )
-    return readings
+    return namings
 
 
-def _first_known(
-    readings: list[tuple[str, str]], entry: WindowFile, targets: _Directory[Task], fleet: _Directory[Satellite]
-) -> tuple[Task, Satellite] | None:
-    for task_name, satellite_name in readings:
-        if (satellite := fleet.find(satellite_name, entry.names)) and (task := targets.find(task_name, entry.names)):
-            return task, satellite
-    return None
-
-
-def _unknown(
-    readings: list[tuple[str, str]], entry: WindowFile, targets: _Directory[Task], fleet: _Directory[Satellite]
-) -> str:
-    task, satellite = max(
-        readings, key=lambda one: bool(targets.find(one[0], entry.names) or fleet.find(one[1], entry.names))
-    )
-    if targets.find(task, entry.names) is None:
-        cause = f"no task is called {shown(task)}{did_you_mean(task, list(targets.members)[:2000])}"
-    else:
-        hint = (
-            did_you_mean(satellite, fleet.members) or f"; the fleet has {some([shown(name) for name in fleet.members])}"
-        )
-        cause = f"no satellite is called {shown(satellite)}{hint}"
-    return f"{cause} (map it with names, or set skip_unknown = true)"
-
-
-def _usable(rows: list[_Row], table: TextTable, context: Context) -> Iterator[tuple[Task, Window]]:
-    """The windows that can hold an image. The rest are counted by cause."""
-    outcomes: list[tuple[_Row, Window | str]] = []
-    accesses, end = defaultdict(list), context.end
-    for row in rows:
-        span, satellite = row.span, row.satellite
-        if span.end <= context.start or (end and span.start >= end):
-            outcomes.append((row, "outside the scenario"))
-        elif (span.end - span.start).total_seconds() < row.task.duration_s - _ROUNDING_S:
-            outcomes.append((row, "shorter than the task's duration_s"))
-        elif span.roll_deg is None and satellite.pointing == "roll":
-            accesses[satellite.name].append(row)
-        else:
-            roll_deg = span.roll_deg or 0.0
-            outcomes.append((row, Window(satellite=satellite.name, start=span.start, end=span.end, roll_deg=roll_deg)))
-    for own in accesses.values():
-        images = images_in([(row.task, row.span.start, row.span.end) for row in own], own[0].satellite, context.start)
-        outcomes += zip(own, images, strict=True)
-    dropped = defaultdict(list)
-    for row, outcome in sorted(outcomes, key=lambda pair: pair[0].index_in_table):
-        if isinstance(outcome, str):
-            dropped[outcome].append(row.index_in_table)
-        elif row.satellite.pointing == "roll" and abs(outcome.roll_deg) > row.satellite.max_off_nadir_deg:
-            dropped["the roll is beyond max_off_nadir_deg"].append(row.index_in_table)
-        else:
-            yield row.task, outcome
-    for cause, indexes in dropped.items():
-        share = f"{len(indexes):,} of {counted(len(rows), 'window')}"
-        context.warn(f"{table.name}: no image in {share} ({table.places(indexes)}): {cause}")
+def _unnamed(naming: Naming, entry: WindowFile) -> str:
+    missing = [name for name in ("task", "satellite") if not (getattr(naming, name) or getattr(entry, name))]
+    if len(missing) > 1 and any(naming):
+        return 'only one of the task and the satellite is named; set task = "…" or satellite = "…" under [windows]'
+    remedy = " and ".join(f'{name} = "…"' for name in missing)
+    return f"no {' or '.join(missing)} is named; add the column, or set {remedy} under [windows]"

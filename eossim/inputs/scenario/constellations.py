@@ -11,7 +11,8 @@ from sgp4.api import WGS72, Satrec
 from sgp4.earth_gravity import wgs72
 
 from scheduler.model import limits
-from scheduler.model.spec import Angle, Bus, Elements
+from scheduler.model.quantities import Angle
+from scheduler.model.spec import Bus, Elements
 from scheduler.model.times import DAY_S
 from scheduler.model.validation import shown
 from scheduler.orbits import earth
@@ -21,6 +22,8 @@ _FIT_STEPS = 6  # each gains about three digits
 
 
 class Constellation(Bus, frozen=True, kw_only=True):
+    """Like satellites, spread evenly over some planes."""
+
     name: Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARS - 8)] | None = None
     satellites: Annotated[int, Meta(ge=1, le=limits.SATELLITES)]
     altitude_km: Annotated[float, Meta(ge=160, le=5000)]
@@ -30,6 +33,10 @@ class Constellation(Bus, frozen=True, kw_only=True):
     def _check_planes(self, planes: int) -> None:
         if self.satellites % planes:
             raise ValueError(f"{self.satellites} satellites cannot be shared equally among {planes} planes")
+
+    def _anomaly_deg(self, plane: int, share_of_orbit: float) -> float:
+        turns = share_of_orbit + self.phasing * plane / self.satellites
+        return (self.phase_deg + 360 * turns) % 360
 
     def _spread(self, start: datetime, nodes_deg: list[float], inclination_rad: float) -> list[Elements]:
         """Plane by plane, with the epoch at `start`."""
@@ -43,8 +50,7 @@ class Constellation(Bus, frozen=True, kw_only=True):
                 inclination_deg=math.degrees(inclination_rad),
                 raan_deg=node_deg % 360,
                 arg_perigee_deg=0.0,
-                mean_anomaly_deg=(self.phase_deg + 360 * (slot / in_plane + self.phasing * plane / self.satellites))
-                % 360,
+                mean_anomaly_deg=self._anomaly_deg(plane, slot / in_plane),
             )
             for plane, node_deg in enumerate(nodes_deg)
             for slot in range(in_plane)
@@ -52,6 +58,8 @@ class Constellation(Bus, frozen=True, kw_only=True):
 
 
 class Walker(Constellation, frozen=True, kw_only=True):
+    """Planes of one inclination, with their nodes evenly spaced."""
+
     constellation: Literal["walker"]
     inclination_deg: Annotated[float, Meta(ge=0, le=180)]
     planes: Annotated[int, Meta(ge=1, le=limits.SATELLITES)] = 1
@@ -63,6 +71,7 @@ class Walker(Constellation, frozen=True, kw_only=True):
         self._check_planes(self.planes)
 
     def orbits(self, start: datetime) -> list[Elements]:
+        """Each satellite's elements, with the epoch at `start`."""
         nodes_deg = [self.raan_deg + self.raan_spread_deg * plane / self.planes for plane in range(self.planes)]
         return self._spread(start, nodes_deg, math.radians(self.inclination_deg))
 
@@ -81,6 +90,7 @@ class SunSynchronous(Constellation, frozen=True, kw_only=True):
         self._check_planes(len(self._ascending_hours()))
 
     def orbits(self, start: datetime) -> list[Elements]:
+        """Each satellite's elements, with the epoch at `start`."""
         inclination_rad = math.radians(98)
         for _ in range(_FIT_STEPS):  # the node's drift is nearly proportional to the cosine
             drift = _fitted(self.altitude_km, inclination_rad).nodedot
@@ -107,7 +117,8 @@ def _hours(clock: str, key: str) -> float:
 def _fitted(altitude_km: float, inclination_rad: float) -> Satrec:
     """A model whose mean distance from the Earth's centre is the equatorial radius plus `altitude_km`."""
     radius = (earth.EQUATOR_KM + altitude_km) / wgs72.radiusearthkm
-    rad_min, model = wgs72.xke / radius**1.5, Satrec()
+    rad_min = wgs72.xke / radius**1.5
+    model = Satrec()
     for _ in range(_FIT_STEPS):
         model.sgp4init(WGS72, "i", 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, inclination_rad, 0.0, rad_min, 0.0)
         flown = model.a - 0.75 * wgs72.j2 * (3 * math.cos(inclination_rad) ** 2 - 1) / model.a

@@ -16,6 +16,8 @@ _STREAMS = {"tasks": 1, "outages": 2}
 
 @dataclass
 class Context:
+    """The scenario's own keys, and what its tables have had to say so far."""
+
     name: str  # of the scenario file
     folder: Path
     start: datetime
@@ -28,6 +30,7 @@ class Context:
 
     @property
     def end(self) -> datetime | None:
+        """When the scenario ends, if it does."""
         return None if self.hours is None else self.after(self.hours * 3600)
 
     def after(self, seconds: float) -> datetime:
@@ -35,6 +38,7 @@ class Context:
         return self.start + timedelta(milliseconds=round(seconds * 1000))
 
     def warn(self, message: str) -> None:
+        """Record a warning."""
         self.warnings.append(message)
 
     def note(self, line: str) -> None:
@@ -60,9 +64,9 @@ class Context:
         try:
             as_typed = Path(typed).expanduser()
             candidates = [beside, self.folder / as_typed, self.folder / typed.replace("\\", "/")]
-            return next(
-                filter(Path.exists, [as_typed, *candidates] if typed in self.overridden else candidates), beside
-            )
+            if typed in self.overridden:
+                candidates.insert(0, as_typed)
+            return next(filter(Path.exists, candidates), beside)
         except (OSError, RuntimeError, ValueError):
             return beside  # reading it will name the cause
 
@@ -71,6 +75,7 @@ class Context:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_STREAMS[stream], index)))
 
     def needed_hours(self, place: str, what: str) -> float:
+        """The scenario's length, which `what` cannot do without."""
         if self.hours is None:
             raise InputError(f"{place}: {what} needs hours under [scenario]")
         return self.hours

@@ -15,13 +15,16 @@ from eossim.inputs.scenario.generators import Hours
 from eossim.scenario import Disturbances, Outage
 from scheduler.errors import InputError
 from scheduler.model import limits as model_limits
-from scheduler.model.spec import Name, Satellite, Spec, normalise_times
+from scheduler.model.quantities import Name, Spec, normalise_times
+from scheduler.model.spec import Satellite
 from scheduler.model.times import DAY_S, HOUR_S
 
 Length = Annotated[float, Meta(ge=0.001, le=model_limits.SCENARIO_HOURS)]
 
 
 class OutageEntry(Spec, frozen=True, kw_only=True):
+    """An outage as a scenario states it."""
+
     satellite: Name  # as in `select`
     start: datetime | None = None
     at_h: Hours | None = None
@@ -34,26 +37,22 @@ class OutageEntry(Spec, frozen=True, kw_only=True):
 
 
 class DisturbanceTable(Disturbances, frozen=True, kw_only=True):
+    """The table as it is written."""
+
     outages: tuple[OutageEntry, ...] = ()  # type: ignore[assignment]
     outage_rate_per_day: Annotated[float, Meta(ge=0, le=100)] = 0.0  # for each satellite
     outage_mean_h: Length = 2.0
 
 
 def read_disturbances(data: Any, satellites: Sequence[Satellite], context: Context) -> Disturbances:
-    table, place = context.checked(data, DisturbanceTable, "disturbances"), context.place("disturbances")
-    names, numbers = [[one.name] for one in satellites], [one.elements.catalog_number for one in satellites]
+    """The table, with its stated and random outages merged."""
+    table = context.checked(data, DisturbanceTable, "disturbances")
+    place = context.place("disturbances")
     outages: list[Outage] = []
     with Faults() as faults:
         for index, entry in enumerate(table.outages if satellites else ()):
-            entry_place = context.place("disturbances.outages", index)
-            start = entry.start or context.after((entry.at_h or 0) * HOUR_S)
-            end = start + timedelta(milliseconds=round(entry.hours * HOUR_S * 1000))
-            with faults.caught(), located(entry_place):
-                chosen = select([entry.satellite], names, numbers, "the fleet", key="satellite")
-                if end <= context.start or (context.end and start >= context.end):
-                    context.warn(f"{entry_place}: the outage is outside the scenario, and has no effect")
-                else:
-                    outages += [Outage(satellite=names[n][0], start=max(start, context.start), end=end) for n in chosen]
+            with faults.caught():
+                outages += _stated_outages(entry, satellites, context.place("disturbances.outages", index), context)
     if table.outage_rate_per_day and context.hours is not None:
         if table.outage_rate_per_day * context.hours / 24 * len(satellites) > limits.OUTAGES:
             raise InputError(f"{place}: outage_rate_per_day gives more than the limit of {limits.OUTAGES:,} outages")
@@ -64,11 +63,25 @@ def read_disturbances(data: Any, satellites: Sequence[Satellite], context: Conte
     return replace(Disturbances(**keys), outages=_merged(outages))
 
 
+def _stated_outages(entry: OutageEntry, satellites: Sequence[Satellite], place: str, context: Context) -> list[Outage]:
+    names = [[one.name] for one in satellites]
+    numbers = [one.elements.catalog_number for one in satellites]
+    with located(place):
+        chosen = select([entry.satellite], names, numbers, "the fleet", key="satellite")
+    start = entry.start or context.after((entry.at_h or 0) * HOUR_S)
+    end = start + timedelta(milliseconds=round(entry.hours * HOUR_S * 1000))
+    if end <= context.start or (context.end and start >= context.end):
+        context.warn(f"{place}: the outage is outside the scenario, and has no effect")
+        return []
+    return [Outage(satellite=satellites[index].name, start=max(start, context.start), end=end) for index in chosen]
+
+
 def _random_outages(
     table: DisturbanceTable, satellites: Sequence[Satellite], span_s: float, context: Context
 ) -> Iterator[Outage]:
     for index, satellite in enumerate(satellites):
-        random, at_s = context.random("outages", index), 0.0
+        random = context.random("outages", index)
+        at_s = 0.0
         while (at_s := at_s + random.exponential(DAY_S / table.outage_rate_per_day)) < span_s:
             length_s = max(random.exponential(table.outage_mean_h * HOUR_S), 1.0)
             yield Outage(satellite=satellite.name, start=context.after(at_s), end=context.after(at_s + length_s))

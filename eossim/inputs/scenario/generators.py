@@ -1,7 +1,7 @@
 """Seeded streams of tasks."""
 
-import math
-from typing import TYPE_CHECKING, Annotated, Literal
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -10,34 +10,38 @@ from numpy.random import Generator
 from eossim.inputs import limits
 from eossim.inputs.keys import with_optional_keys
 from eossim.inputs.readers.tasks import Lifetime, Prefix
+from eossim.inputs.scenario import shapes
 from eossim.inputs.scenario.context import Context
 from scheduler.errors import InputError
 from scheduler.model import limits as model_limits
 from scheduler.model.opportunity import Floats
+from scheduler.model.quantities import Latitude, Longitude, Positive, Spec
 from scheduler.model.settings import Share
-from scheduler.model.spec import Latitude, Longitude, Positive, Spec
 from scheduler.model.tasks import TASK_FIELDS, Duration, Priority, Task
+from scheduler.model.tasks import Radius as TaskRadius
 from scheduler.model.times import HOUR_S
 
-_EARTH_KM = 6371.0
 _RANGE = Meta(min_length=1, max_length=2)  # one value, or the two ends
 _PAIR = Meta(min_length=2, max_length=2)
+_RANGE_KEYS = ("priority", "duration_s", "lifetime_h", "area_km2", "width_km", "lat")
 
 Count = Annotated[int, Meta(ge=0, le=limits.TASKS)]
 Hours = Annotated[float, Meta(ge=0, le=model_limits.SCENARIO_HOURS)]
 Radius = Annotated[float, Meta(ge=0, le=20_000)]
+Size = Annotated[float, Meta(ge=0.01, le=1e6)]
+Width = Annotated[float, Meta(ge=0.1, le=500)]
 
-# The keys whose value every task of an entry gets, and its field. A burst has a `radius_km` of its own.
-_STATED = {
-    "task_radius_km" if field.name == "radius_km" else field.name: field
+# The fields for which a key gives every task of an entry one value.
+_STATED = [
+    field
     for field in TASK_FIELDS
-    if field.kind in ("text", "number") and field.name not in ("id", "priority", "duration_s")
-}
+    if field.kind in ("text", "number") and field.name not in ("id", "priority", "duration_s", "radius_km")
+]
 
 if TYPE_CHECKING:
     _Stated = Spec
 else:
-    _Stated = with_optional_keys(Spec, {key: field.type for key, field in _STATED.items()})
+    _Stated = with_optional_keys(Spec, {field.name: field.type for field in _STATED})
 
 
 class Requests(_Stated, frozen=True, kw_only=True):
@@ -49,19 +53,49 @@ class Requests(_Stated, frozen=True, kw_only=True):
     id_prefix: Prefix | None = None
 
     def __post_init__(self) -> None:
-        for key in ("priority", "duration_s", "lifetime_h", "lat"):
-            if isinstance(ends := getattr(self, key, None), tuple) and ends[0] > ends[-1]:
+        for key in _RANGE_KEYS:
+            ends = getattr(self, key, None)
+            if isinstance(ends, tuple) and ends[0] > ends[-1]:
                 raise ValueError(f"{key} runs from {ends[0]:g} down to {ends[-1]:g}; put the lower end first")
 
 
+class Scattered(Requests, frozen=True, kw_only=True):
+    """Points, or areas around them."""
+
+    area_km2: Annotated[tuple[Size, ...], _RANGE] | None = None
+    task_radius_km: TaskRadius | None = None  # a burst has a `radius_km` of its own
+
+    def places(self, count: int, random: Generator) -> Floats:
+        """Rows of latitude and longitude."""
+        raise NotImplementedError
+
+    def sites(self, count: int, for_places: Generator, for_outlines: Generator) -> list[dict[str, Any]]:
+        """For each task, the fields that say where it is."""
+        places = self.places(count, for_places)
+        places[:, 1] = shapes.wrapped(places[:, 1])
+        sites = [{"lat": lat, "lon": lon, "radius_km": self.task_radius_km} for lat, lon in places.round(4).tolist()]
+        if self.area_km2 is None:
+            return sites
+        if count > limits.GENERATED_AREAS:
+            raise ValueError(f"{count:,} areas are more than the limit of {limits.GENERATED_AREAS:,} for an entry")
+        for site in sites:
+            area_km2 = for_outlines.uniform(self.area_km2[0], self.area_km2[-1])
+            site["geometry"] = shapes.blob(site["lat"], site["lon"], area_km2, for_outlines)
+        return sites
+
+
 class Hotspot(Spec, frozen=True, kw_only=True):
+    """A disc that draws more than its share of tasks."""
+
     lat: Latitude
     lon: Longitude
     radius_km: Radius = 300.0
     weight: Positive = 1.0
 
 
-class InRegion(Requests, frozen=True, kw_only=True):
+class InRegion(Scattered, frozen=True, kw_only=True):
+    """Tasks within a range of latitude and longitude."""
+
     lat: Annotated[tuple[Latitude, ...], _PAIR] = (-60, 70)
     lon: Annotated[tuple[Longitude, ...], _PAIR] = (-180, 180)  # west, then east: [170, -170] spans the date line
     hotspots: tuple[Hotspot, ...] = ()
@@ -73,15 +107,14 @@ class InRegion(Requests, frozen=True, kw_only=True):
         south, north = np.sin(np.radians(self.lat))
         west, east = self.lon
         width = east - west if east >= west else (east - west) % 360
-        places = np.column_stack(
-            [np.degrees(np.arcsin(south + (north - south) * draws[:, 0])), west + width * draws[:, 1]]
-        )
+        lats = np.degrees(np.arcsin(south + (north - south) * draws[:, 0]))
+        places = np.column_stack([lats, west + width * draws[:, 1]])
         if self.hotspots:
-            spots = np.array([(spot.lat, spot.lon, spot.radius_km, spot.weight) for spot in self.hotspots])
-            weights = spots[:, 3].cumsum()
-            chosen = spots[np.searchsorted(weights, draws[:, 2] * weights[-1])]
-            clustered = draws[:, 3] < self.hotspot_share
-            places[clustered] = _around(chosen[:, :3], draws)[clustered]
+            discs = np.array([(spot.lat, spot.lon, spot.radius_km) for spot in self.hotspots])
+            weights = np.cumsum([spot.weight for spot in self.hotspots])
+            chosen = discs[np.searchsorted(weights, draws[:, 2] * weights[-1])]
+            is_clustered = draws[:, 3] < self.hotspot_share
+            places[is_clustered] = shapes.in_discs(chosen, draws)[is_clustered]
         return places
 
 
@@ -92,6 +125,7 @@ class Uniform(InRegion, frozen=True, kw_only=True):
     count: Count
 
     def releases_s(self, random: Generator, context: Context, place: str) -> Floats:
+        """When each task arrives."""
         return np.zeros(self.count)
 
 
@@ -103,6 +137,7 @@ class Poisson(InRegion, frozen=True, kw_only=True):
     backlog: Count = 0
 
     def releases_s(self, random: Generator, context: Context, place: str) -> Floats:
+        """When each task arrives."""
         part_h = context.needed_hours(place, "a Poisson stream") / len(self.rate_per_h)
         expected = np.array(self.rate_per_h) * part_h
         if expected.sum() + self.backlog > limits.TASKS:
@@ -110,10 +145,11 @@ class Poisson(InRegion, frozen=True, kw_only=True):
                 f"{place}: about {expected.sum():,.0f} arrivals, more than the limit of {limits.TASKS:,} tasks"
             )
         parts = np.repeat(np.arange(len(expected)), random.poisson(expected))
-        return np.concatenate([np.zeros(self.backlog), (parts + random.random(len(parts))) * part_h * HOUR_S])
+        arrivals_s = (parts + random.random(len(parts))) * part_h * HOUR_S
+        return np.concatenate([np.zeros(self.backlog), arrivals_s])
 
 
-class Burst(Requests, frozen=True, kw_only=True):
+class Burst(Scattered, frozen=True, kw_only=True):
     """Tasks around a point, released evenly at random from `at_h` for `over_h`."""
 
     generator: Literal["burst"]
@@ -125,68 +161,91 @@ class Burst(Requests, frozen=True, kw_only=True):
     over_h: Hours = 0.5
 
     def places(self, count: int, random: Generator) -> Floats:
-        return _around(np.array([(self.lat, self.lon, self.radius_km)]), random.random((count, 2)))
+        """Rows of latitude and longitude, uniform by area in the disc."""
+        return shapes.in_discs(np.array([(self.lat, self.lon, self.radius_km)]), random.random((count, 2)))
 
     def releases_s(self, random: Generator, context: Context, place: str) -> Floats:
+        """When each task arrives."""
         return (self.at_h + self.over_h * random.random(self.count)) * HOUR_S
 
 
-GENERATORS: dict[str, type[Uniform | Poisson | Burst]] = {"uniform": Uniform, "poisson": Poisson, "burst": Burst}
+class Bend(Spec, frozen=True, kw_only=True):
+    """A place on a river's path."""
+
+    lat: Annotated[float, Meta(ge=-80, le=80)]
+    lon: Longitude
 
 
-def generate(entry: Uniform | Poisson | Burst, index: int, context: Context) -> list[Task]:
+class River(Requests, frozen=True, kw_only=True):
+    """A flood along a river, as areas that are released in turn as its crest moves down."""
+
+    generator: Literal["river"]
+    count: Annotated[int, Meta(ge=1, le=200)]
+    path: Annotated[tuple[Bend, ...], Meta(min_length=2, max_length=1000)]
+    width_km: Annotated[tuple[Width, ...], _RANGE] = (10, 40)
+    at_h: Hours = 0.0
+    over_h: Hours = 0.0
+
+    def sites(self, count: int, for_places: Generator, for_outlines: Generator) -> list[dict[str, Any]]:
+        """For each task, the fields that say where it is."""
+        path = [(bend.lat, bend.lon) for bend in self.path]
+        try:
+            return [{"geometry": outline} for outline in shapes.reaches(path, self.width_km, count, for_outlines)]
+        except ValueError as error:
+            raise ValueError(
+                f"the path cannot be cut into {count} areas ({error}); lengthen it, or lower count"
+            ) from None
+
+    def releases_s(self, random: Generator, context: Context, place: str) -> Floats:
+        """When each task arrives."""
+        return np.linspace(self.at_h, self.at_h + self.over_h, self.count) * HOUR_S
+
+
+Recipe = Uniform | Poisson | Burst | River
+GENERATORS: dict[str, type[Recipe]] = {"uniform": Uniform, "poisson": Poisson, "burst": Burst, "river": River}
+
+
+def generate(entry: Recipe, index: int, context: Context) -> list[Task]:
     """Tasks in order of release. Each attribute has its own random numbers, so changing one leaves the others."""
-    for_times, for_places, for_priorities, for_durations, for_lifetimes = context.random("tasks", index).spawn(5)
-    releases_s = np.sort(entry.releases_s(for_times, context, context.place("tasks", index))).round(3)
+    place = context.place("tasks", index)
+    streams = context.random("tasks", index).spawn(6)
+    for_times, for_places, for_priorities, for_durations, for_lifetimes, for_outlines = streams
+    releases_s = np.sort(entry.releases_s(for_times, context, place)).round(3)
     count = len(releases_s)
-    places = entry.places(count, for_places)
-    places[:, 1] = (places[:, 1] + 180) % 360 - 180
-    deadlines_s = [None] * count
+    priorities = _draw(entry.priority, count, for_priorities)
+    durations_s = _draw(entry.duration_s, count, for_durations)
+    deadlines: list[datetime | None] = [None] * count
     if entry.lifetime_h:
         lifetimes_h = for_lifetimes.uniform(entry.lifetime_h[0], entry.lifetime_h[-1], count)
-        deadlines_s = (releases_s + lifetimes_h * HOUR_S).tolist()
+        deadlines = list(map(context.after, (releases_s + lifetimes_h * HOUR_S).tolist()))
     prefix = f"{entry.generator}{index + 1}-" if entry.id_prefix is None else entry.id_prefix
-    stated = {field.name: value for key, field in _STATED.items() if (value := getattr(entry, key)) is not None}
-    rows = zip(
-        places.round(4).tolist(),
-        _draw(entry.priority, count, for_priorities),
-        _draw(entry.duration_s, count, for_durations),
-        releases_s.tolist(),
-        deadlines_s,
-        strict=True,
-    )
-    return [
-        Task(
-            id=f"{prefix}{number:04}",
-            lat=lat,
-            lon=lon,
-            priority=priority,
-            duration_s=duration_s,
-            release=context.after(release_s) if release_s else None,
-            deadline=None if deadline_s is None else context.after(deadline_s),
-            **stated,
-        )
-        for number, ((lat, lon), priority, duration_s, release_s, deadline_s) in enumerate(rows, 1)
-    ]
+    stated = {field.name: value for field in _STATED if (value := getattr(entry, field.name)) is not None}
+    try:
+        sites = entry.sites(count, for_places, for_outlines)
+        return [
+            Task(
+                id=f"{prefix}{n + 1:04}",
+                priority=priorities[n],
+                duration_s=durations_s[n],
+                release=context.after(release_s) if release_s else None,
+                deadline=deadlines[n],
+                **sites[n],
+                **stated,
+            )
+            for n, release_s in enumerate(releases_s.tolist())
+        ]
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _draw(ends: tuple[float, ...], count: int, random: Generator) -> list[float]:
     """Whole numbers if both ends are whole, and thousandths otherwise."""
-    low, high, shares = ends[0], ends[-1], random.random(count)
+    low = ends[0]
+    high = ends[-1]
+    shares = random.random(count)
     if low % 1 == high % 1 == 0:
         values = np.floor(low + shares * (high - low + 1))
     else:
         values = (low + shares * (high - low)).round(3)
     drawn: list[float] = values.clip(low, high).tolist()
     return drawn
-
-
-def _around(discs: Floats, draws: Floats) -> Floats:
-    """Places uniform by area in discs given as rows of latitude, longitude and radius in km."""
-    lat = np.radians(discs[:, 0])
-    arc = 2 * np.arcsin(np.sqrt(draws[:, 0]) * np.sin(discs[:, 2] / _EARTH_KM / 2))
-    bearing = 2 * math.pi * draws[:, 1]
-    north, east, up = np.sin(arc) * np.cos(bearing), np.sin(arc) * np.sin(bearing), np.cos(arc)
-    outward, polar = up * np.cos(lat) - north * np.sin(lat), up * np.sin(lat) + north * np.cos(lat)
-    lat_deg = np.degrees(np.arctan2(polar, np.hypot(outward, east)))
-    return np.column_stack([lat_deg, discs[:, 1] + np.degrees(np.arctan2(east, outward))])

@@ -1,7 +1,7 @@
 """Scenario files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,22 +9,23 @@ from typing import Annotated, Any
 from msgspec import Meta
 from msgspec.structs import replace
 
-from eossim.inputs.faults import Faults, located
+from eossim.inputs.faults import Faults, counted, located
 from eossim.inputs.formats.text import fold, label
 from eossim.inputs.keys import checked, plain, with_usual_keys
-from eossim.inputs.readers.stations import read_ground
-from eossim.inputs.readers.windows import with_windows
 from eossim.inputs.scenario.clouds import read_clouds
 from eossim.inputs.scenario.context import Context
 from eossim.inputs.scenario.disturbances import read_disturbances
 from eossim.inputs.scenario.fleet import read_fleet
+from eossim.inputs.scenario.ground import read_ground
 from eossim.inputs.scenario.task_sources import gather_history, gather_tasks
 from eossim.inputs.scenario.toml_files import Overrides, apply_override, parse_overrides, read_toml
+from eossim.inputs.scenario.windows import with_windows
 from eossim.scenario import Scenario
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits
+from scheduler.model.quantities import Name, Spec, normalise_times
 from scheduler.model.settings import ALGORITHMS, Replanning
-from scheduler.model.spec import MissionSpec, Name, Satellite, Spec, Task, normalise_times
+from scheduler.model.spec import MissionSpec, Satellite
 from scheduler.model.validation import convert, shown
 
 _ARRAYS = ("fleet", "tasks", "windows", "stations", "history")
@@ -58,16 +59,25 @@ def load_scenario(
 
     `overrides` are `table.key=value` strings, or a mapping from such keys to values.
     """
-    path, warnings = _find(source), list[str]()
-    changes = parse_overrides(overrides) + ([] if seed is None else [("scenario.seed", seed)])
+    path = _find(source)
+    warnings: list[str] = []
+    changes = parse_overrides(overrides)
+    if seed is not None:
+        changes.append(("scenario.seed", seed))
     with Faults() as faults:
         tables = _tables(read_toml(path, warnings.append), changes, label(path), faults)
         header = _header(tables["scenario"], path)
-        typed = [value for _, value in changes if isinstance(value, str)]
-        context = Context(label(path), path.parent, header.start, header.hours, header.seed, typed, warnings)
-        context.settings["scenario"] = plain(header)
+        context = Context(
+            name=label(path),
+            folder=path.parent,
+            start=header.start,
+            hours=header.hours,
+            seed=header.seed,
+            overridden=list(_texts_in([value for _, value in changes])),
+            warnings=warnings,
+            settings={"scenario": plain(header)},
+        )
         satellites: tuple[Satellite, ...] = ()
-        tasks: list[Task] = []
         with faults.caught():
             replanning = _replanning(tables["replanning"], context)
         with faults.caught():
@@ -80,12 +90,9 @@ def load_scenario(
             history = gather_history(tables["history"], context)
         with faults.caught():
             clouds = read_clouds(tables["clouds"], context)
-        if with_tasks:
-            tasks = gather_tasks(tables["tasks"], satellites, context)
+        tasks = gather_tasks(tables["tasks"], satellites, context) if with_tasks else []
     if with_tasks and tables["windows"]:
         tasks = with_windows(tables["windows"], tasks, satellites, context)
-    if stations and not uplink and not any(satellite.data_rate_mb_s for satellite in satellites):
-        context.warn(f"{context.name}: the stations have nothing to receive, since no satellite has a data_rate_mb_s")
     mission = {
         "start": header.start,
         "hours": header.hours,
@@ -97,7 +104,7 @@ def load_scenario(
     }
     if clouds:
         mission["max_cloud_pct"] = clouds.max_cloud_pct
-    return Scenario(
+    scenario = Scenario(
         name=header.name or path.stem,
         mission=convert(mission, MissionSpec, context.name),
         tasks=tuple(tasks),
@@ -105,14 +112,50 @@ def load_scenario(
         clouds=clouds,
         disturbances=disturbances,
         settings=context.settings,
-        warnings=tuple(dict.fromkeys(warnings)),
         readings=tuple(dict.fromkeys(context.readings)),
         solver_path=None if replanning.algorithm in ALGORITHMS else str(path.parent.resolve()),
     )
+    idle = [*_idle_settings(scenario), *(() if with_tasks else _unserved(tables))]
+    warnings += [f"{context.name}: {warning}" for warning in idle]
+    return replace(scenario, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    """The text in an override's value, any of which may be a path."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(item)
+
+
+def _idle_settings(scenario: Scenario) -> Iterator[str]:
+    """What one table states, and the others leave without effect."""
+    mission = scenario.mission
+    if mission.stations and not mission.uplink and not any(one.data_rate_mb_s for one in mission.satellites):
+        yield "the stations have nothing to receive, since no satellite has a data_rate_mb_s"
+    limited = sum(task.max_cloud_pct is not None for task in scenario.tasks)
+    if limited and scenario.clouds is None:
+        yield f"the max_cloud_pct of {counted(limited, 'task')} has no effect, since there is no [clouds] table"
+    if scenario.history and not mission.replanning.anticipate:
+        yield "[[history]] has no effect, since anticipate is off"
+
+
+def _unserved(tables: dict[str, Any]) -> Iterator[str]:
+    """What a service leaves unread, since it learns of such things as they happen."""
+    if tables["tasks"]:
+        yield "a service ignores [[tasks]]; send them with `eossim submit FILE`"
+    if tables["windows"]:
+        yield "a service ignores [windows]; a task brings its own over the protocol"
+    if tables["disturbances"]:
+        yield "a service ignores [disturbances]; report an outage with `eossim outage`"
+    if tables["clouds"].keys() - {"max_cloud_pct"}:
+        yield "a service uses only max_cloud_pct of [clouds]; send forecasts with `eossim forecast FILE`"
 
 
 def _find(source: str | Path) -> Path:
-    path, bundled = Path(source), bundled_scenarios()
+    path = Path(source)
+    bundled = bundled_scenarios()
     try:
         if path.exists() and not path.is_dir():
             return path
@@ -137,12 +180,13 @@ def _tables(data: dict[str, Any], changes: list[tuple[str, Any]], name: str, fau
     with located(name):
         tables = _shaped(tables)
     for key, value in tables.items():
-        if key not in _ARRAYS + _TABLES:
-            if isinstance(value, dict | list):
-                hint = did_you_mean(key, _ARRAYS + _TABLES) or f"; the tables are {', '.join(_TABLES + _ARRAYS)}"
-                faults.add(f"{name}: unknown table {shown(key)}{hint}")
-            else:
-                faults.add(f"{name}: {shown(key)} is outside any table; put it in one, as in scenario.hours")
+        if key in _ARRAYS + _TABLES:
+            continue
+        if isinstance(value, dict | list):
+            hint = did_you_mean(key, _ARRAYS + _TABLES) or f"; the tables are {', '.join(_TABLES + _ARRAYS)}"
+            faults.add(f"{name}: unknown table {shown(key)}{hint}")
+        else:
+            faults.add(f"{name}: {shown(key)} is outside any table; put it in one, as in scenario.hours")
     return tables
 
 
@@ -155,7 +199,7 @@ def _shaped(data: dict[str, Any]) -> dict[str, Any]:
             heading = f"[[{key}]]" if key in _ARRAYS else f"one [{key}]"
             raise InputError(f"{key} is {shown(value)}; write it as {heading} with keys below")
         entries = [with_usual_keys(entry) for entry in entries]
-        tables[key] = entries if key in _ARRAYS else entries[0] if entries else {}
+        tables[key] = entries if key in _ARRAYS else next(iter(entries), {})
     return tables
 
 
@@ -163,7 +207,8 @@ def _header(table: dict[str, Any], path: Path) -> Header:
     if fold(str(table.get("start"))) == "now":
         table = table | {"start": datetime.now(UTC).replace(microsecond=0)}
     header = checked(table, Header, f"{label(path)} [scenario]")
-    name = header.name or (path.resolve().parent.name if path.stem.lower() == "scenario" else "") or path.stem
+    folder_name = path.resolve().parent.name if path.stem.lower() == "scenario" else ""
+    name = header.name or folder_name or path.stem
     start = header.start.replace(microsecond=header.start.microsecond // 1000 * 1000)
     # Under an ASCII locale a file name comes with surrogates, which no output format can hold.
     return replace(header, name=name.encode(errors="surrogateescape").decode(errors="replace"), start=start)

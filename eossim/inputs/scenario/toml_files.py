@@ -31,6 +31,7 @@ _HINTS = (
 
 
 def read_toml(path: str | Path, warn: Warn = python_warning) -> dict[str, Any]:
+    """A TOML file's tables. An error says how to mend its line."""
     name = label(path)
     text = decode(read_bytes(path, limits.TOML_BYTES), name, None, warn)
     try:
@@ -67,7 +68,8 @@ def apply_override(tables: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _targets(node: Any, parts: list[str], key: str) -> Iterator[tuple[Any, Any]]:
-    first, rest = parts[0], parts[1:]
+    """Each table or list that a dotted key reaches, with the key or index in it."""
+    first, *rest = parts
     step: str | int
     if isinstance(node, dict):
         step = next((name for name in node if usual_key(name) == usual_key(first)), first)
@@ -98,8 +100,9 @@ def _parse_override(override: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         text = text.strip()
-        # A shell eats the quotes in ["a", "b"].
-        return key, [item.strip() for item in text[1:-1].split(",")] if re.fullmatch(r"\[[^\[{\"]*\]", text) else text
+    if re.fullmatch(r"\[[^\[{\"]*\]", text):  # a shell eats the quotes in ["a", "b"]
+        return key, [item.strip() for item in text[1:-1].split(",")]
+    return key, text
 
 
 def _explained(message: str, text: str, name: str) -> str:
