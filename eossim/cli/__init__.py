@@ -12,7 +12,7 @@ import typer
 from eossim.cli import comparing, feeding, operating, publishing, serving, simulating, starting
 from eossim.cli.terminal import complain, warn
 from scheduler import __version__
-from scheduler.errors import InputError
+from scheduler.errors import InputError, WrongBoundError
 
 _OBJECTS_PER_COLLECTION = 50_000  # at Python's 700, start-up spends a tenth of its time collecting nothing
 
@@ -55,8 +55,11 @@ def main() -> None:
         sys.exit(2)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
+    except (OSError, WrongBoundError) as error:
         complain(str(error))
+        sys.exit(1)
+    except MemoryError:
+        complain("out of memory; shorten hours, raise start_step_s, or plan fewer tasks or satellites at a time")
         sys.exit(1)
     finally:
         gc.freeze()  # or the interpreter takes numba apart, object by object, as it exits

@@ -83,11 +83,14 @@ def passes(
     overrides: Overrides = None,
 ) -> None:
     """Write the windows in which each task can be imaged."""
+    from eossim.inputs.faults import counted
+
     loaded = scenario_from(scenario, seed, overrides)
     with progress_bar() as on_progress:
         on_progress("Predicting passes", None)
         found = eossim.passes(loaded, out)
-    say(f"{len(found):,} windows for {len({one.task for one in found}):,} of {len(loaded.tasks):,} tasks are in {out}")
+    seen = len({one.task for one in found})
+    say(f"Wrote {counted(len(found), 'window')} for {seen:,} of {counted(len(loaded.tasks), 'task')} to {out}")
 
 
 def check(
@@ -97,6 +100,7 @@ def check(
     overrides: Overrides = None,
 ) -> None:
     """Verify that a plan or run, from any source, can be flown. Give the same --seed and --set that made it."""
+    from eossim.inputs.faults import counted
     from eossim.wording import number
 
     verdict = eossim.check(scenario_from(scenario, seed, overrides), folder)
@@ -104,12 +108,9 @@ def check(
         say(fault)
     if not verdict.is_valid:
         unlisted = f", of which the first {_MOST_FAULTS} are listed" if len(verdict.faults) > _MOST_FAULTS else ""
-        say(
-            f"INVALID: {len(verdict.faults):,} {'fault' if len(verdict.faults) == 1 else 'faults'}{unlisted}",
-            "bold red",
-        )
+        say(f"INVALID: {counted(len(verdict.faults), 'fault')}{unlisted}", "bold red")
         raise typer.Exit(1)
-    say(f"valid: {verdict.images:,} images, value {number(verdict.value)}", "bold green")
+    say(f"valid: {counted(verdict.images, 'image')}, value {number(verdict.value)}", "bold green")
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of run, plan or compare.")]) -> None:
@@ -131,12 +132,22 @@ def scenarios() -> None:
 
 @contextmanager
 def _keeping_results(out: Path) -> Iterator[None]:
+    """If the job is cut short, say where its results are, unless the folder holds only an earlier job's."""
+    earlier = _summary_stamp(out)
     try:
         yield
     except (KeyboardInterrupt, ConnectionError) as error:
-        kept = f"\nThe results so far are in {out}" if (out / "summary.json").exists() else ""
-        complain(f"{error if isinstance(error, ConnectionError) else 'interrupted'}{kept}")
-        raise typer.Exit(1 if isinstance(error, ConnectionError) else 130) from None
+        kept = f"\nThe results so far are in {out}" if _summary_stamp(out) != earlier else ""
+        is_lost_scheduler = isinstance(error, ConnectionError)
+        complain(f"{error if is_lost_scheduler else 'interrupted'}{kept}")
+        raise typer.Exit(1 if is_lost_scheduler else 130) from None
+
+
+def _summary_stamp(out: Path) -> int | None:
+    try:
+        return (out / "summary.json").stat().st_mtime_ns
+    except OSError:
+        return None
 
 
 def _close(result: "eossim.Result") -> None:

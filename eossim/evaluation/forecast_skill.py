@@ -27,6 +27,8 @@ def note_cover(history: History) -> None:
     for attempt, forecast_pct, cloud_pct in zip(taken, foretold, true, strict=True):
         attempt.forecast_cloud_pct = forecast_pct
         attempt.cloud_pct = cloud_pct
+    if history.weather.issues_s and foretold.count(None) > len(taken) / 2:
+        history.warn("no cloud forecast covered most of the images taken, so their chances were judged from past ones")
 
 
 def _places(attempt: Attempt) -> tuple[Floats, Floats]:

@@ -41,7 +41,7 @@ class Yardstick:
     def __init__(self, history: History, stop: threading.Event | None = None) -> None:
         self._history = history
         self._stop = stop or threading.Event()
-        self.survey = Survey(history, self._stop)
+        self.survey = Survey(history)
         table, areas = undisturbed(history, self.survey.tasks, self.survey.predictions)
         self._problem = whole_problem(history.sky, self.survey.outcomes, table, areas)
         self._solution = Solution(plan=rows_of(joined([]), table))

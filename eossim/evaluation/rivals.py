@@ -76,9 +76,8 @@ def _turns_deg(spec: MissionSpec, some: Table, others: Table) -> Floats:
     chords = np.where(is_first, some["look_out"] - others["look_in"], others["look_out"] - some["look_in"])
     agile_deg = np.degrees(2 * np.arcsin(np.minimum(np.linalg.norm(chords, axis=1) / 2, 1)))
     is_agile = np.array([bus.pointing == "agile" for bus in spec.satellites])[some["sat"]]
-    return np.where(
-        is_agile & others["look_in"].any(axis=1), agile_deg, np.abs(some["angle_deg"] - others["angle_deg"])
-    )
+    has_looks = is_agile & others["look_in"].any(axis=1)  # an image that is not in the table has only its angle
+    return np.asarray(np.where(has_looks, agile_deg, np.abs(some["angle_deg"] - others["angle_deg"])))
 
 
 def _slews_s(spec: MissionSpec, sats: Ints, turn_deg: Floats) -> Floats:
@@ -97,7 +96,7 @@ def _budget_keys(spec: MissionSpec, table: Table) -> Ints:
 def _limits(spec: MissionSpec) -> Floats:
     """Each satellite's images and megabytes in a budget period. Memory that drains in contacts is no such budget."""
     limits = [(bus.max_images, None if spec.stations else bus.memory_mb) for bus in spec.satellites]
-    return np.nan_to_num(np.array(limits, float), nan=np.inf)
+    return np.asarray(np.nan_to_num(np.array(limits, float), nan=np.inf))
 
 
 def _has_budget(spec: MissionSpec) -> Mask:

@@ -14,7 +14,7 @@ _MARGIN_DEG = 0.25  # more than lies between a strip's outermost cells and its e
 def lost_outline(lat: Floats, lon: Floats, is_lost: Mask) -> Shape:
     """Ground that holds the lost ones of some places, and none of the others."""
     places = np.column_stack([lon, lat])
-    boxes = []
+    boxes: list[Shape] = []
     # The hemispheres are taken apart, so that no box goes the long way round from the date line.
     for half, west_deg in ((lon < 0, -180.0), (lon >= 0, 0.0)):
         if half.any():

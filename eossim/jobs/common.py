@@ -1,4 +1,4 @@
-"""What the jobs share: their inputs, their progress and their result."""
+"""What the jobs share: their inputs, their progress and their result. Importing it loads no kernel."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +11,8 @@ from msgspec.structs import replace
 
 from eossim.inputs import load_scenario
 from eossim.results import frames
-from eossim.results.attempts import Attempt
 from eossim.results.files import csv_text
-from eossim.results.history import History
 from eossim.results.summary import Summary
-from eossim.results.tables import Sheet, sheets
 from eossim.scenario import Scenario
 from scheduler.errors import InputError
 from scheduler.model.settings import Replanning
@@ -25,6 +22,9 @@ from scheduler.model.validation import convert
 if TYPE_CHECKING:
     import pandas
 
+    from eossim.results.attempts import Attempt
+    from eossim.results.history import History
+    from eossim.results.tables import Sheet
     from scheduler.solvers.search import Solver
 
 ScenarioLike = Scenario | str | Path
@@ -53,7 +53,7 @@ class Result:
     summary: dict[str, Any]  # as in summary.json
     observations: Sequence[Observation]  # in order of start
     folder: Path | None  # where it was written, if anywhere
-    _sheets: Mapping[str, Sheet] = field(default_factory=dict, repr=False, compare=False)
+    _sheets: Mapping[str, "Sheet"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def value(self) -> float:
@@ -92,23 +92,31 @@ def with_algorithm(scenario: Scenario, algorithm: "str | Solver | None") -> Scen
     """The scenario with another algorithm. A callable goes by the name `module:object`."""
     if callable(algorithm):
         named = algorithm if hasattr(algorithm, "__qualname__") else type(algorithm)
-        algorithm = f"{named.__module__}:{named.__qualname__}"[:_LONGEST_NAME]  # type: ignore[union-attr]
+        algorithm = f"{named.__module__}:{named.__qualname__}"[:_LONGEST_NAME]
     return with_replanning(scenario, {"algorithm": algorithm} if algorithm else {})
 
 
 def compile_kernels(algorithm: str, on_progress: OnProgress, tasks: Sequence[Task] = ()) -> None:
     """Compile or load the kernels that an algorithm needs for some tasks."""
-    from scheduler.warmup import STAGES, warm_up
+    from scheduler.warmup import STAGES, WarmUpError, warm_up
 
     def on_stage(stage: str) -> None:
         on_progress("Loading kernels (the first run compiles them)", STAGES.index(stage) / len(STAGES))
 
     has_areas = any(task.is_area for task in tasks)
-    warm_up(algorithm, on_stage, strips=has_areas, pairs=any(task.is_stereo for task in tasks))
+    has_pairs = any(task.is_stereo for task in tasks)
+    try:
+        warm_up(algorithm, on_stage, strips=has_areas, pairs=has_pairs)
+    except WarmUpError as error:
+        raise OSError(str(error)) from error  # a fault of the machine, which the command reports in one line
 
 
-def finished(history: History, summary: Summary, folder: Path | None, best: Sequence[Attempt] | None = None) -> Result:
+def finished(
+    history: "History", summary: Summary, folder: Path | None, best: Sequence["Attempt"] | None = None
+) -> Result:
     """The result, with its folder and report written if it has one. `best` are hindsight's observations."""
+    from eossim.results.tables import sheets
+
     tables = sheets(history, summary.is_run, best)
     if folder:
         from eossim.report import publish
@@ -120,7 +128,7 @@ def finished(history: History, summary: Summary, folder: Path | None, best: Sequ
     return Result(summary=summary.as_dict(), observations=observations, folder=folder, _sheets=tables)
 
 
-def _observation(history: History, attempt: Attempt) -> Observation:
+def _observation(history: "History", attempt: "Attempt") -> Observation:
     sky = history.sky
     return Observation(
         task=attempt.task.id,

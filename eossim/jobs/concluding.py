@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from eossim.evaluation.explanations import explain
@@ -14,6 +15,8 @@ from eossim.results.history import History
 from eossim.results.metrics import summarise
 from eossim.results.summary import Hindsight, Status
 from eossim.scenario import Scenario
+
+_REPORT_MODULES = ("eossim.report", "jinja2")
 
 
 def conclude(
@@ -46,7 +49,7 @@ def result_so_far(history: History, folder: Path | None = None, status: Status =
 
 
 @contextmanager
-def yardstick_beside(scenario: Scenario) -> Iterator[Callable[[], Yardstick]]:
+def yardstick_beside(scenario: Scenario, has_report: bool) -> Iterator[Callable[[], Yardstick]]:
     """Make a run's yardstick on the core that lockstep leaves idle. Yields a function that waits for it.
 
     The thread shares nothing with the run but the scenario, so the result is the same as without it.
@@ -56,7 +59,10 @@ def yardstick_beside(scenario: Scenario) -> Iterator[Callable[[], Yardstick]]:
 
     def make() -> None:
         try:
-            future.set_result(Yardstick(History(scenario), stop))
+            yardstick = Yardstick(History(scenario), stop)
+            for module in _REPORT_MODULES if has_report else ():
+                import_module(module)
+            future.set_result(yardstick)
         except Exception as error:
             future.set_exception(error)
 

@@ -8,15 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from eossim.evaluation.explanations import explain
-from eossim.evaluation.survey import Survey
+from eossim.evaluation.survey import Survey, refuse_if_too_large
 from eossim.evaluation.whole_mission import attempts_of, whole_problem
 from eossim.flight.onboard import Aim
 from eossim.flight.usable import judge
-from eossim.inputs.faults import python_warning
 from eossim.jobs import common
 from eossim.jobs.common import OnProgress, Result, ScenarioLike, quiet
 from eossim.results.attempts import Attempt
-from eossim.results.folder import event_log, prepare
+from eossim.results.folder import prepare, write_only_event
 from eossim.results.history import History, TaskOutcome
 from eossim.results.metrics import summarise
 from eossim.results.summary import Summary
@@ -34,6 +33,7 @@ from scheduler.solvers.view import RoundView
 
 _THREADS = 2
 _WATCH_S = 0.1
+_LOGGED = ("algorithm", "value", "upper_bound", "solve_s", "imaged")
 
 
 def plan(
@@ -55,14 +55,15 @@ def plan(
         scenario = common.with_replanning(scenario, {"seconds": seconds, "work": work})
     solver = _solver(scenario, algorithm)
     folder = None if out is None else Path(out)
+    history = History(scenario)
+    refuse_if_too_large(history.sky, scenario.tasks)
     if folder:
         prepare(folder)
     common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
-    planner = _Planner(History(scenario), on_progress)
-    summary = planner.plan(solver)
-    with event_log(folder) as log:
-        log("plan", {key: getattr(summary, key) for key in ("algorithm", "value", "upper_bound", "solve_s", "imaged")})
-    result = common.finished(planner.history, summary, folder)
+    summary = _Planner(history, on_progress).plan(solver)
+    if folder:
+        write_only_event(folder, "plan", {key: getattr(summary, key) for key in _LOGGED})
+    result = common.finished(history, summary, folder)
     if summary.status == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -80,13 +81,13 @@ class _Planner:
     """Fills a history with a plan."""
 
     def __init__(self, history: History, on_progress: OnProgress) -> None:
-        self.history = history
+        self._history = history
         self._sky = history.sky
         self._outcomes = list(history.outcomes.values())
         self._on_progress = on_progress
 
     def plan(self, solver: Solver) -> Summary:
-        history = self.history
+        history = self._history
         self._on_progress("Predicting passes", None)
         survey = Survey(history)
         predictions = survey.predictions
@@ -114,12 +115,12 @@ class _Planner:
 
     def _under_forecast(self, predictions: Predictions) -> Table | None:
         """The table with each row's expected worth, if a forecast is issued by the start."""
-        weather = self.history.weather
+        weather = self._history.weather
         known = [index for index, issued_s in enumerate(weather.issues_s) if issued_s <= 0]
         if not known:
             if weather.issues_s:
                 first = self._sky.epoch.iso(weather.issues_s[0])
-                self._warn(f"the plan uses no cloud forecast, since the first is issued at {first}, after the start")
+                self._history.warn(f"the plan uses no cloud forecast: the first is issued at {first}, after the start")
             return None
         from scheduler.forecasts.expectations import Expectations
 
@@ -128,11 +129,9 @@ class _Planner:
             expectations.note_forecast(self._sky, weather.forecast(index))
         table = predictions.table.copy()
         expectations.expected_worth(self._sky, predictions.targets, table, predictions.areas)
+        for warning in expectations.warnings():
+            self._history.warn(warning)
         return table
-
-    def _warn(self, message: str) -> None:
-        python_warning(message)
-        self.history.warnings.append(message)
 
     def _problem(self, table: Table, predictions: Predictions) -> Problem:
         return whole_problem(self._sky, self._outcomes, table, predictions.areas)

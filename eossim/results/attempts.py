@@ -24,7 +24,7 @@ class Attempt:
     image: Image
     sent_s: float = 0.0
     chance: float | None = None  # that it is usable, as the planner saw it
-    outcome: Literal["completed", "failed", "skipped", "planned"] = "completed"
+    outcome: Literal["completed", "failed", "skipped", "planned"] = "completed"  # planned: in a live mission
     reason: str | None = None
     data_mb: float = 0.0  # 0 if it was not taken
     usable: Usable = Usable()  # noqa: RUF009 - it is immutable

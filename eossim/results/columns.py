@@ -11,6 +11,8 @@ from eossim.results.files import csv_rows, damaged
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.times import Epoch
 
+_STAMP_CHARS = len("2026-01-01T00:00:00.000Z")
+
 
 class Columns:
     """A file that is absent has no rows, unless it is needed."""
@@ -39,7 +41,7 @@ class Columns:
 
     def texts(self, name: str) -> list[str]:
         """A column that must be there, as text."""
-        return [restore(cell) for cell in self._cells(name)]
+        return [restore(cell) if cell.startswith("'") else cell for cell in self._cells(name)]
 
     def optional_texts(self, name: str) -> list[str]:
         """A column as text, all blank if the file lacks it."""
@@ -62,7 +64,7 @@ class Columns:
         cells = self._cells(name)
         known = {} if blank_s is None else {"": blank_s}
         try:
-            known |= {cell: epoch.seconds(cell) for cell in set(cells) - set(known)}
+            known |= _seconds_of(list(set(cells) - set(known)), epoch)
         except (ValueError, OverflowError) as error:
             raise damaged(self._path, f"column {name}: {error}") from None
         return np.array([known[cell] for cell in cells], float)
@@ -89,3 +91,12 @@ class Columns:
         if name not in self._columns:
             raise damaged(self._path, f"it has no column {name}")
         return self._columns[name]
+
+
+def _seconds_of(stamps: list[str], epoch: Epoch) -> dict[str, float]:
+    """Times in the form that we write are read all at once, which is several times quicker."""
+    if not all(len(stamp) == _STAMP_CHARS and stamp.endswith("Z") for stamp in stamps):
+        return {stamp: epoch.seconds(stamp) for stamp in stamps}
+    moments = np.array([stamp[:-1] for stamp in stamps], "datetime64[us]")
+    elapsed = moments - np.datetime64(epoch.start.replace(tzinfo=None), "us")
+    return dict(zip(stamps, (elapsed.astype(np.int64) / 1e6).tolist(), strict=True))

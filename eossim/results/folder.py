@@ -6,15 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import structlog
-
 from eossim.inputs.faults import python_warning
-from eossim.results.files import FORMAT as FORMAT
 from eossim.results.files import read_csv as read_csv
-from eossim.results.files import read_summary as read_summary
-from eossim.results.files import replacing as replacing
-from eossim.results.files import write_csv as write_csv
-from eossim.results.files import write_json as write_json
+from eossim.results.files import read_summary, write_csv, write_json
 from eossim.results.history import History
 from eossim.results.summary import Summary
 from eossim.results.tables import Sheet
@@ -22,6 +16,7 @@ from scheduler.errors import InputError
 
 Log = Callable[[str, Mapping[str, Any]], None]  # told an event's name and its fields
 
+_ENCODER = json.JSONEncoder(default=str)
 _OPTIONAL_FILES = ("hindsight.csv", "contacts.csv", "attempts.csv", "feeds.json", "observations.geojson", "report.html")
 
 
@@ -49,14 +44,19 @@ def event_log(folder: Path | None) -> Iterator[Log]:
     if folder is None:
         yield no_log
         return
-    encode = json.JSONEncoder(default=str).encode
+    import structlog
 
     def render(logger: Any, level: str, entry: Mapping[str, Any]) -> str:
-        return encode({"event": entry["event"], **entry["fields"]})
+        return _line(entry["event"], entry["fields"])
 
     with (folder / "events.jsonl").open("a", encoding="utf-8") as file:
         logger = structlog.wrap_logger(structlog.WriteLogger(file), [render], structlog.BoundLogger).bind()
         yield lambda event, fields: logger.info(event, fields=fields)
+
+
+def write_only_event(folder: Path, event: str, fields: Mapping[str, Any]) -> None:
+    """Write the events.jsonl of a job that has one event, and so no need to load a logger."""
+    (folder / "events.jsonl").write_text(_line(event, fields) + "\n", encoding="utf-8")
 
 
 def write_folder(folder: Path, history: History, summary: Summary, tables: Mapping[str, Sheet]) -> None:
@@ -67,6 +67,10 @@ def write_folder(folder: Path, history: History, summary: Summary, tables: Mappi
     if from_feeds := [outcome.task for outcome in history.outcomes.values() if outcome.source == "feed"]:
         write_json(folder / "feeds.json", from_feeds)
     write_json(folder / "summary.json", summary)  # last, so that it never says more than the tables hold
+
+
+def _line(event: str, fields: Mapping[str, Any]) -> str:
+    return _ENCODER.encode({"event": event, **fields})
 
 
 def _refuse_users_tasks(path: Path) -> None:

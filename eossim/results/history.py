@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from eossim.flight.onboard import Onboard
 from eossim.flight.weather import Weather
+from eossim.inputs.faults import python_warning
 from eossim.results.attempts import AREA_TOLERANCE, Attempt, Credit
 from eossim.scenario import Scenario
 from scheduler.model.tasks import Task
@@ -83,6 +84,12 @@ class History:
         """Record an image that has been flown."""
         self.attempts.append(attempt)
         self.credit.add(attempt)
+
+    def warn(self, message: str) -> None:
+        """Warn the user now, and keep the warning for the summary."""
+        if message not in self.warnings:
+            python_warning(message)
+            self.warnings.append(message)
 
     def end(self) -> None:
         """Let the satellites run on to the end of the scenario."""

@@ -79,6 +79,7 @@ class Spacecraft:
 
     def _report(self, attempt: Attempt) -> Report:
         onboard = self._onboard
+        assert attempt.outcome != "planned"
         return Report(
             task=attempt.task.id,
             start=self._sky.epoch.moment(attempt.image.start),
