@@ -51,10 +51,15 @@ _CLUSTER = np.dtype([*SITE.descr[:-1], ("first", "i8"), ("last", "i8"), ("has_pa
 
 def find_approaches(tracks: Tracks, cameras: Table, targets: Table, sites: Table) -> Iterator[Table]:
     """Those that may give an image, by camera, site and time. Each piece has all the approaches of its cameras."""
+    room = len(cameras) * len(sites) + 64
+    if len(sites) == 1:  # as for each arrival, where gathering and sorting would take longer than the search
+        fill = partial(_fill, tracks, cameras, targets, _cluster_of_one(sites[0]), sites)
+        yield from in_pieces(fill, len(cameras), APPROACH, room)
+        return
     order, firsts = grouped_in_cubes(sites["centre"], _CLUSTER_KM)
     members = sites.take(order)
     fill = partial(_fill, tracks, cameras, targets, _clusters(members, firsts), members)
-    for approaches in in_pieces(fill, len(cameras), APPROACH, room=len(cameras) * len(sites) + 64):
+    for approaches in in_pieces(fill, len(cameras), APPROACH, room):
         approaches["site"] = order[approaches["site"]]
         yield approaches.take(np.argsort(approaches["camera"] * len(sites) + approaches["site"], kind="stable"))
 
@@ -74,6 +79,11 @@ def enclosing_balls(points: Floats, firsts: Ints) -> tuple[Floats, Floats]:
     lowest = np.minimum.reduceat(points, firsts)
     highest = np.maximum.reduceat(points, firsts)
     return (lowest + highest) / 2, np.sqrt(np.square(highest - lowest).sum(axis=1)) / 2
+
+
+def _cluster_of_one(site: Row) -> Table:
+    centre, extent_km, from_s, to_s, _ = site.item()
+    return np.array([(centre, extent_km, from_s, to_s, 0, 1, extent_km > 0)], _CLUSTER)
 
 
 def _clusters(members: Table, firsts: Ints) -> Table:

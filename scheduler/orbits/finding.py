@@ -38,6 +38,8 @@ def find_opportunities(
     the whole fleet's, and are in its order.
     """
     targets = where(targets, targets["first_s"] < np.minimum(until_s, targets["last_s"]))
+    if not len(targets):
+        return Found(table=joined([]), crossings={})
     cameras = sky.cameras if cameras is None else cameras
     is_area = targets["is_area"] > 0
     is_stereo = targets["stereo_min_rad"] > 0
