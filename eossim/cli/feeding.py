@@ -1,8 +1,8 @@
 """Commands that feed a running scheduler."""
 
-import time
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
+from time import sleep
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -132,7 +132,7 @@ def _poll(send: Callable[..., "Delivery"], every_s: float, shows_revised: bool) 
         known = set(said)
         show_lines([line for line in troubles if line not in known], warn)
         said = troubles
-        time.sleep(every_s)
+        sleep(every_s)
 
 
 def _say_nothing(line: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eossim.cli import options
 from eossim.cli.connecting import AsJson, connected
 from eossim.cli.terminal import say, show_table, warn
 from eossim.wording import number
@@ -97,6 +98,19 @@ def watch(
             return
 
 
+@connected(timeout_s=60.0)
+def snapshot(
+    client: "Client",
+    out: options.OutFolder,
+    hours: Annotated[float, typer.Option(min=0.01, max=24 * 31, help="How far back it goes.")] = 24.0,
+) -> None:
+    """Write a report of a live mission: its last hours, and its plan. `eossim export` reads the folder too."""
+    from eossim.jobs import snapshot as job
+
+    summary = job.snapshot(client, out, hours).summary
+    say(f"{summary['tasks']:,} tasks and {summary['images']:,} observations are in {out / 'report.html'}")
+
+
 def _show_tasks(client: "Client", ids: list[str], as_json: bool) -> None:
     found = client.status(ids)
     if as_json:
@@ -168,4 +182,4 @@ def _event_line(event: Fields) -> str:
     return f"{event['seq']} {event['time']} {event['type']} {' '.join(rest)}"
 
 
-COMMANDS = (status, tasks, watch)
+COMMANDS = (status, tasks, watch, snapshot)

@@ -11,6 +11,7 @@ from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.rounds import Proposal
 from scheduler.replanning.saving import Saver, encode
+from scheduler.service.wire import pack
 
 LEAP_S = 60.0  # a real clock that moves further than this at once has leapt
 _JUST_NOW_S = 60.0
@@ -53,6 +54,8 @@ class Hosted:
         self.round_error = ""
         self.ahead_s = 0.0  # of the wall clock, for which it is waiting
         self.pruned_s = -DAY_S  # its time when retention last ran
+        self.written_events = mission.progress.events  # how many the journal has had
+        self.unwritten_events: list[bytes] = []  # packed
         self._saver = Saver(mission)
         self._saved_hosting: Hosting | None = None
         self._saved_s = mission.now_s
@@ -67,7 +70,7 @@ class Hosted:
         """Whether it differs from what is stored."""
         mission = self.mission
         has_moved = self.is_driven and self._saved_s != mission.now_s  # a real clock needs no saving
-        has_news = bool(mission.events or mission.tasks.changed or mission.changed_sats)
+        has_news = bool(mission.events or self.unwritten_events or mission.tasks.changed or mission.changed_sats)
         return has_news or has_moved or self._saved_hosting is not self.hosting
 
     def changed_parts(self) -> dict[str, bytes]:
@@ -77,8 +80,18 @@ class Hosted:
             parts["hosting"] = encode(self.hosting)
         return parts
 
-    def note_saved(self) -> None:
-        """Its changes are in the journal."""
+    def pack_events(self) -> list[bytes]:
+        """Add the mission's new events to those that are to be written, and return them."""
+        bodies = [pack(event) for event in self.mission.events]
+        self.unwritten_events += bodies
+        return bodies
+
+    def note_committed(self, is_written: bool) -> None:
+        """Its changes are in the journal, or need not be yet."""
+        if is_written:
+            self.written_events += len(self.unwritten_events)
+            self.unwritten_events = []
+            self.mission.tasks.changed = {}
         self._saved_hosting = self.hosting
         self._saved_s = self.mission.now_s
         self.mission.events = []

@@ -24,12 +24,12 @@ from scheduler.service.journal import Journal
 from scheduler.service.log import Log, log_events
 from scheduler.service.restarting import Revision, revised
 from scheduler.service.solving import StartRound
-from scheduler.service.wire import ServiceError, pack
+from scheduler.service.wire import ServiceError
 from scheduler.solvers.registry import find_solver, refuse_unsupported
 from scheduler.solvers.search import Solver
 
 DEFAULT = "default"
-_MOST_UNWRITTEN = 5000  # records, where the journal is never read back
+_MOST_UNWRITTEN = 20_000  # records and events
 
 
 class Preset(NamedTuple):
@@ -62,7 +62,7 @@ class Missions:
         self.timekeeper = timekeeper
         self.hosted: dict[str, Hosted] = {}
         self.revision: Revision | None = None  # what the preset is yet to change in the stored mission
-        self.must_write_records = False  # at the next commit, even where they could wait
+        self.must_write = False  # at the next commit, even what could wait
         self._solvers = solvers
         self._start_round = start_round
         self._log = log
@@ -121,7 +121,8 @@ class Missions:
         wall_s = self.timekeeper.now()
         for name, hosted in self.hosted.items():
             if hosted.is_driven:
-                hosted.mission.advance(0.0)
+                if hosted.mission.events or hosted.mission.sats_to_refit:  # there is a request to follow up
+                    hosted.mission.advance(0.0)
                 hosted.take_up_round()
             elif wall_s is not None and self._can_follow(name, hosted.hosting.time_s(wall_s)):
                 self._follow(name, hosted.hosting.time_s(wall_s))
@@ -165,17 +166,18 @@ class Missions:
     def commit(self) -> list[Committed]:
         """Write what has changed. If that raises sqlite3.Error, memory is ahead of the journal until `load`."""
         changed = {name: hosted for name, hosted in self.hosted.items() if hosted.has_changed}
-        committed = []
-        if changed:
+        committed = [Committed(mission=name, events=hosted.pack_events()) for name, hosted in changed.items()]
+        if due := [name for name in changed if not self._may_wait(name)]:
             with self.journal.transaction():
-                committed = [self._write(name, hosted) for name, hosted in changed.items()]
+                for name in due:
+                    self._write(name)
         self._opened.clear()
-        self.must_write_records = False
+        self.must_write = False
         if self.revision is None:
             self._preset = None
         for name, hosted in changed.items():
             log_events(self._log, name, hosted.mission.events)
-            hosted.note_saved()
+            hosted.note_committed(is_written=name in due)
         return committed
 
     def _in_real_time(self) -> list[tuple[str, Hosted]]:
@@ -215,20 +217,22 @@ class Missions:
         hosted.pruned_s = to_s
         hosted.ahead_s = 0.0
 
-    def _write(self, name: str, hosted: Hosted) -> Committed:
+    def _may_wait(self, name: str) -> bool:
+        """A simulation's journal is never read back whole, so it is written only to keep memory small."""
+        hosted = self.hosted[name]
+        if self.journal.is_durable or self.must_write or name in self._opened or not hosted.is_driven:
+            return False
+        return len(hosted.unwritten_events) + len(hosted.mission.tasks.changed) < _MOST_UNWRITTEN
+
+    def _write(self, name: str) -> None:
+        hosted = self.hosted[name]
         mission = hosted.mission
-        journal = self.journal
         if name in self._opened:
-            journal.delete(name)
-        if journal.is_durable:
-            journal.write_parts(name, hosted.changed_parts())
-        records = mission.tasks.changed
-        if journal.is_durable or self.must_write_records or len(records) > _MOST_UNWRITTEN or not hosted.is_driven:
-            journal.write_records(name, records.values(), mission.now_s)
-            mission.tasks.changed = {}
-        bodies = [pack(event) for event in mission.events]
-        journal.write_events(name, enumerate(bodies, mission.progress.events - len(bodies) + 1))
-        return Committed(mission=name, events=bodies)
+            self.journal.delete(name)
+        if self.journal.is_durable:
+            self.journal.write_parts(name, hosted.changed_parts())
+        self.journal.write_records(name, mission.tasks.changed.values(), mission.now_s)
+        self.journal.write_events(name, enumerate(hosted.unwritten_events, hosted.written_events + 1))
 
     def _restored(self, name: str) -> Hosted:
         parts = self.journal.parts(name)

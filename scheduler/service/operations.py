@@ -2,7 +2,9 @@
 
 import math
 import sqlite3
+from bisect import bisect_left
 from datetime import datetime
+from itertools import accumulate
 
 import msgspec
 
@@ -16,7 +18,7 @@ from scheduler.service.hosting import Hosted
 from scheduler.service.missions import Missions
 from scheduler.service.wire import Message, ServiceError
 
-MOST_EVENTS = 2000  # in one reply
+_MOST_EVENT_BYTES = limits.MESSAGE_BYTES // 2
 
 
 def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Message:
@@ -36,7 +38,7 @@ def perform(missions: Missions, request: requests.Request, is_warm: bool) -> Mes
         case requests.Clock() if hosted.is_driven:
             missions.start_round_if_due(hosted)
         case requests.ListTasks():
-            missions.must_write_records = True
+            missions.must_write = True
         case requests.Question():
             return _answer(hosted.mission, request, is_warm)
         case _:
@@ -73,19 +75,18 @@ def after_commit(missions: Missions, request: requests.Request, is_warm: bool) -
     if not isinstance(request, requests.Timed | requests.Events) or request.after is None:
         return {}
     mission = missions.get(request.mission).mission
-    wake_s = _wake_s(mission)
+    most = request.limit if isinstance(request, requests.Events) else requests.MOST_EVENTS
     return {
-        "events": _events(missions, request.mission, request.after),
+        "events": _events(missions, request.mission, request.after, most),
         "last_event": mission.progress.events,
-        "wake": None if mission.progress.has_ended else mission.sky.epoch.iso(wake_s),
+        "wake": None if mission.progress.has_ended else mission.sky.epoch.iso(_wake_s(mission)),
     }
 
 
 def first_event(missions: Missions, name: str) -> int:
     """The number of a mission's oldest event that is kept, or else of its next."""
-    mission = missions.hosted[name].mission
     numbers = missions.journal.event_numbers(name)
-    return numbers.start if numbers else mission.progress.events - len(mission.events) + 1
+    return numbers.start if numbers else missions.hosted[name].written_events + 1
 
 
 def _answer(mission: Mission, request: requests.Question, is_warm: bool) -> Message:
@@ -159,15 +160,22 @@ def _wake_s(mission: Mission) -> float:
     return mission.now_s if mission.round else mission.latest_wake_s
 
 
-def _events(missions: Missions, name: str, after: int) -> list[msgspec.Raw]:
+def _events(missions: Missions, name: str, after: int, most: int) -> list[msgspec.Raw]:
     """They go into the reply as they are stored, without being unpacked."""
-    if after >= missions.hosted[name].mission.progress.events:
-        return []
-    bodies = missions.journal.events(name, after, MOST_EVENTS, limits.MESSAGE_BYTES // 2)
+    hosted = missions.hosted[name]
+    if after >= hosted.written_events:
+        first = after - hosted.written_events
+        return _fitting(hosted.unwritten_events[first : first + most])
+    bodies = missions.journal.events(name, after, most, _MOST_EVENT_BYTES)
     if not bodies:
         first = first_event(missions, name)
         raise ServiceError("dropped", f"the events before {first} have been dropped; ask for those after {first - 1}")
-    return [msgspec.Raw(body) for body in bodies]
+    return _fitting(bodies)
+
+
+def _fitting(bodies: list[bytes]) -> list[msgspec.Raw]:
+    count = bisect_left(list(accumulate(map(len, bodies))), _MOST_EVENT_BYTES) + 1
+    return [msgspec.Raw(body) for body in bodies[:count]]
 
 
 def _drive(hosted: Hosted, to: datetime, token: str | None) -> None:

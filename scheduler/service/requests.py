@@ -16,6 +16,7 @@ from scheduler.replanning.records import State
 from scheduler.service.wire import VERSION, Message, ServiceError
 
 MOST_LISTED = 1000  # tasks in one page
+MOST_EVENTS = 2000  # in one reply
 
 Items = Annotated[list[Any], Meta(max_length=limits.BATCH_TASKS)]  # which are checked one by one
 Ids = Annotated[list[Name], Meta(max_length=limits.BATCH_TASKS)]
@@ -211,6 +212,7 @@ class Events(Question, frozen=True, kw_only=True):
     """The events after a number."""
 
     after: Number = 0
+    limit: Annotated[int, Meta(ge=1, le=MOST_EVENTS)] = MOST_EVENTS
 
 
 class Health(Question, frozen=True, kw_only=True):

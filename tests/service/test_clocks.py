@@ -1,72 +1,90 @@
-"""Whose mission it is, and who may move its time."""
-
-import time
-from datetime import UTC, datetime, timedelta
+"""Time that does not pass evenly."""
 
 import pytest
-from msgspec.structs import replace
+from structlog import wrap_logger
+from structlog.testing import LogCapture, ReturnLogger
 
-import eossim
-from tests.builders import at, command, free_endpoint, spec, task
+from tests.builders import at, satellite, spec, task
 
-
-def test_only_the_client_that_opened_a_mission_drives_its_clock(service):
-    with service.client(mission="mine") as client:
-        client.request("open", spec=spec(), clock="driven", token="first")
-        client.request("clock", time=at(10), token="first")
-        with pytest.raises(eossim.ServiceError, match="only the client that opened it"):
-            client.request("submit", tasks=[task("a", 1000)], time=at(7200))
-        client.request("open", spec=spec(), clock="driven", token="second", replace=True)
-        with pytest.raises(eossim.ServiceError, match="another client has opened it"):
-            client.request("clock", time=at(20), token="first")
-        with pytest.raises(eossim.ServiceError, match="opened afresh"):
-            next(client.watch(after=1))
-        assert client.health()["missions"]["mine"]["time"] == "2026-04-27T00:00:00.000Z"
+HOUR = 3600
+MONTH = 30 * 24 * HOUR
 
 
-def test_a_clock_moves_a_week_at_most(service):
-    with service.client(mission="slow") as client:
-        client.request("open", spec=spec(hours=None), clock="driven")
-        with pytest.raises(eossim.ServiceError, match="over 168 h after"):
-            client.request("clock", time=at(30 * 365 * 86_400))
-        client.request("clock", time=at(7 * 86_400))
-        assert client.health()["missions"]["slow"]["time"] == "2026-05-04T00:00:00.000Z"
+def fed(machine, hours=None, **options):
+    """Ten tasks, each with a pass in the first hours and another on the second day."""
+    host = machine(spec(satellite(max_images=20), hours=hours, horizon_h=48), **options)
+    host.client.submit(task(str(n), 1000 * (n + 1), 100_000 + 1000 * n, deadline=at(200_000)) for n in range(10))
+    host.run(10)
+    assert len(host.client.plan()) == 10
+    return host
 
 
-def test_open_does_what_it_is_asked_or_refuses(service):
-    with service.client(mission="again") as client:
-        client.request("open", spec=spec(), clock="driven")
-        client.submit([task("a", 1000)])
-        client.request("open", spec=spec(), clock="driven")
-        assert "a" in client.status(["a"])
-        with pytest.raises(eossim.ServiceError, match="already open"):
-            client.request("open", spec=spec(), clock="real")
-        client.request("open", spec=spec(), clock="driven", replace=True)
-        assert client.status(["a"]) == {}
+def states(host):
+    return {status["state"] for status in host.client.tasks()}
 
 
-def test_a_mission_that_starts_now_keeps_to_utc(service):
-    with service.client(mission="live") as client:
-        client.request("open", spec=replace(spec(), start=datetime.now(UTC) - timedelta(seconds=30)))
-        before = time.time()
-        mission = client.health()["missions"]["live"]
-        assert before - 0.01 <= datetime.fromisoformat(mission["time"]).timestamp() <= time.time() + 0.01
-        assert mission["clock"] == "real"
+def kinds(host):
+    return [event["type"] for event in host.client.events()]
 
 
-def test_a_scenario_does_not_adopt_a_mission_that_a_simulation_left(fresh):
-    with fresh.start().client() as client:
-        client.request("delete")
-        client.request("open", spec=eossim.load_scenario(fresh.scenario).mission, clock="driven")
-    fresh.kill()
-    done = command("serve", fresh.scenario, "--bind", free_endpoint(), "--state", fresh.folder / "state")
-    assert done.returncode == 2 and "whose clock is driven" in done.stderr
+def problems(host):
+    return {problem["kind"]: problem["message"] for problem in host.client.health()["problems"]}
 
 
-def test_a_run_whose_mission_is_taken_over_stops_and_says_so(service):
-    def take_over(endpoint, mission):
-        with service.client(mission=mission) as client:
-            client.request("open", spec=spec(), clock="driven", token="other", replace=True)
+@pytest.mark.parametrize("how", ["pause", "sleep"])
+def test_images_missed_in_a_pause_are_planned_afresh(machine, how):
+    host = fed(machine)
+    getattr(host, how)(8 * HOUR)
+    host.run(120)
+    assert states(host) == {"accepted"} and "scheduled" not in kinds(host)
+    assert [image["start"][:10] for image in host.client.plan()] == ["2026-04-28"] * 10
 
-    with pytest.raises(eossim.ServiceError, match=r"^this is not the mission's token"):
-        eossim.run(service.scenario, connect=service.endpoint, mission="contested", on_ready=take_over)
+
+@pytest.mark.parametrize("error_s", [MONTH, -MONTH, HOUR])
+def test_a_clock_that_is_wrong_for_a_moment_is_logged_and_changes_nothing(machine, error_s):
+    logged = LogCapture()
+    host = fed(machine, log=wrap_logger(ReturnLogger(), processors=[logged]))
+    plan = host.client.plan()
+    host.clock_error_s = error_s
+    host.run(3)
+    assert host.client.health()["status"] == "degraded" and "stand still" in problems(host)["clock_jump"]
+    assert host.client.submit([task("meanwhile", deadline=at(500))])["accepted"] == ["meanwhile"]
+    host.clock_error_s = 0
+    host.run(1)
+    assert host.client.plan() == plan and host.client.time() == at(14)
+    assert "came back" in problems(host)["clock_jump"]
+    assert [entry["jump_s"] for entry in logged.entries if entry["event"] == "clock_jumped"] == [error_s]
+    host.run(2 * HOUR)
+    assert host.client.health()["status"] == "ok"
+
+
+@pytest.mark.parametrize("hours", [None, 100])
+@pytest.mark.parametrize("at_restart", [False, True])
+def test_what_a_believed_clock_closed_opens_again_when_it_comes_back(machine, hours, at_restart):
+    host = fed(machine, hours)
+    host.client.report_outage("A", at(5000), at(5100))
+    host.clock_error_s = MONTH
+    if at_restart:
+        host.halt()
+        host.boot()
+    host.run(800)
+    assert states(host) == {"expired"}
+    host.clock_error_s = 0
+    host.run(800)
+    assert states(host) == {"accepted"} and host.client.time() == at(1610)
+    assert kinds(host).count("rewound") == 1 and len(host.client.plan()) == 10
+    assert len(host.client.request("spec")["outages"]) == 1
+
+
+def test_a_mission_waits_for_a_clock_that_has_gone_back_until_it_is_accepted(machine):
+    host = fed(machine)
+    host.run(3 * HOUR)
+    assert states(host) == {"completed"}
+    host.clock_error_s = -2 * HOUR
+    host.run(60)
+    assert "accept-clock" in problems(host)["clock_behind"] and states(host) == {"completed"}
+    assert host.client.request("accept_clock")["rewound"] == ["default"]
+    # The clock says 3,670 s, so the images from 4,000 s on cannot have been taken.
+    assert [status["id"] for status in host.client.tasks(["completed"])] == ["0", "1", "2"]
+    assert problems(host) == {} and host.client.overview()["value"] == 3
+    assert len(host.client.plan()) == 7

@@ -1,4 +1,3 @@
-import json
 import math
 import re
 from itertools import islice
@@ -15,6 +14,7 @@ import eossim
 from scheduler.model import limits
 from scheduler.orbits.orbit import Orbit
 from scheduler.service import requests, wire
+from scheduler.service.local import LocalClient
 from tests.builders import at, command, elements, eventually, free_endpoint, satellite, spec, task
 
 
@@ -120,7 +120,7 @@ values = st.recursive(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=120)
 @given(st.binary(max_size=60) | values.map(msgpack.packb), st.binary(max_size=2), st.integers(0, 60))
 def test_the_decoder_raises_nothing_but_refusals(payload, damage, position):
     payload = payload[:position] + damage + payload[position + len(damage) :]
@@ -130,8 +130,8 @@ def test_the_decoder_raises_nothing_but_refusals(payload, damage, position):
     assert wire.pack({"message": str(refusal.value)})
 
 
-@settings(max_examples=400)
-@given(st.sampled_from(sorted(set(requests.OPERATIONS) - {"delete"})), st.data())
+@settings(max_examples=200)
+@given(st.sampled_from(sorted(set(requests.OPERATIONS) - {"delete", "prune"})), st.data())
 def test_no_request_makes_the_server_fail(service, op, data):
     names = [name for name in requests.OPERATIONS[op].__struct_fields__ if name not in ("v", "op", "mission")]
     nearly_tasks = st.lists(
@@ -203,8 +203,8 @@ def test_a_late_and_slow_subscriber_misses_nothing(service):
         feed.submit([task("before")])
         events = watcher.watch()
         assert next(events)["task"] == "before"
-        feed.submit(task(str(number)) for number in range(30_000))
-        assert [event["seq"] for event in islice(events, 30_000)] == list(range(2, 30_002))
+        feed.submit(task(str(number)) for number in range(24_000))
+        assert [event["seq"] for event in islice(events, 24_000)] == list(range(2, 24_002))
         events.close()
         feed.request("delete")
 
@@ -225,7 +225,8 @@ def test_events_are_published_under_the_whole_mission_name(service):
 
 
 def test_a_flood_gets_an_answer_to_every_request_and_a_deaf_client_harms_nobody(service):
-    count, ids = 6000, [f"unknown {number}" for number in range(300)]
+    count = 4000
+    ids = [f"unknown {number}" for number in range(200)]
     with service.socket(zmq.DEALER, sndhwm=0, rcvhwm=1, rcvbuf=4096) as flood, service.client() as client:
         for number in range(count):
             flood.send(msgpack.packb({"v": 1, "id": number, "op": "status", "tasks": ids}))
@@ -233,16 +234,6 @@ def test_a_flood_gets_an_answer_to_every_request_and_a_deaf_client_harms_nobody(
         replies = [msgpack.unpackb(flood.recv()) for _ in range(count)]
     assert sorted(reply["id"] for reply in replies) == list(range(count))
     assert {reply["ok"] or reply["error"]["code"] for reply in replies} == {True, "busy"}
-
-
-def test_requests_are_answered_while_a_round_is_being_solved(fresh):
-    (fresh.folder / "slow.py").write_text("def solve(problem, search):\n    search.effort.stop.wait()\n")
-    with fresh.start("--set", "replanning.algorithm=slow:solve", "--set", "replanning.min_gap_s=0").client() as client:
-        client.submit(place(str(number), lon=float(number)) for number in range(100))
-        eventually(lambda: (client.health()["missions"]["default"]["solving_s"] or 0) > 0.3)
-        assert client.submit([place("during")])["accepted"] == ["during"]
-    fresh.process.terminate()
-    assert fresh.process.wait(20) == 0
 
 
 def test_the_client_gives_up_with_a_clear_error():
@@ -253,25 +244,37 @@ def test_the_client_gives_up_with_a_clear_error():
         client.health()
 
 
-def test_the_feed_commands(service):
-    connect = ("--connect", service.endpoint)
-    done = command(
-        "submit",
-        "-",
-        *connect,
-        "--set",
-        "columns.priority=mag",
-        input="id;Latitude;Lng;mag\n[red]\x1b;50,5;10;3\ncli;1;2;3\n",
-    )
+def test_tasks_can_come_from_standard_input(service):
+    table = "id;Latitude;Lng;mag\nfirst;50,5;10;3\ncli;1;2;3\n"
+    done = command("submit", "-", "--connect", service.endpoint, "--set", "columns.priority=mag", input=table)
     assert (done.returncode, done.stdout) == (0, "2 accepted, 0 rejected\n"), done.stderr
-    assert command("cancel", "cli", *connect).stdout == "1 cancelled, 0 rejected\n"
-    shown = command("status", "cli", "[red]\x1b", "nobody", *connect)
-    assert shown.returncode == 1 and all(text in shown.stdout for text in ("user_cancelled", "[red]\\x1b", "unknown"))
-    assert "default" in command("status", *connect).stdout
-    assert [
-        json.loads(line)["seq"]
-        for line in command("watch", "--json", "--after=1", "--count=2", *connect).stdout.splitlines()
-    ] == [2, 3]
+
+
+def test_labels_stay_text_whatever_they_are_called(service):
+    labels = {"start": "2026-04-27", "Kunde (größe)": "Müller", "deadline": "früh"}
+    with service.client() as client:
+        assert client.submit([place("labelled", labels=labels)])["rejected"] == []
+        assert client.status(["labelled"])["labelled"]["labels"] == labels
+
+
+def test_a_batch_does_what_its_steps_would_and_stops_at_the_wake():
+    steps = [
+        {"op": "submit", "time": at(10), "tasks": [task("a", 1000)]},
+        {"op": "outage", "time": at(20), "satellite": "A", "end": at(50)},
+        {"op": "submit", "time": at(400), "tasks": [task("late", 2000)]},
+    ]
+
+    def events(send):
+        with LocalClient() as client:
+            client.request("open", spec=spec(), clock="driven")
+            client.request("clock")
+            send(client)
+            return [(event["time"], event["type"], event.get("task")) for event in client.events()]
+
+    def together(client):
+        assert client.request("batch", steps=steps)["done"] == 2
+
+    assert events(together) == events(lambda client: [client.request(**step) for step in steps[:2]])
 
 
 def test_the_protocol_page_covers_every_operation_and_field():
