@@ -1,4 +1,4 @@
-"""Kills the scheduler at random moments while a simulator and a feed both load it."""
+"""Holds the scheduler to its promises through simulated crashes, and through real kills under load."""
 
 import argparse
 import random
@@ -8,11 +8,17 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import eossim
 from benchmarks.common import free_endpoint, report, served
+from benchmarks.lifetime.ordeal import Ordeal
+from benchmarks.lifetime.promises import BrokenPromise
+from scheduler.service.wire import Message
 
+_STEPS_PER_SEED = 200
+_CRASH_SHARE = 0.7  # of the steps; those that write nothing escape
+_HOURS_PER_KILL = 2
 _OVERRIDES = {
     "replanning.work": 16,
     "fleet.budget_period_h": 3,
@@ -22,75 +28,126 @@ _OVERRIDES = {
 
 
 class Outcome(NamedTuple):
+    """What came through the kills."""
+
     acknowledged: int
     imaged: int
     faults: list[str]
 
 
-def feed(client: eossim.Client, seed: int, stop: threading.Event) -> list[str]:
-    generator, acknowledged = random.Random(seed), []
+def simulated(crashes: int, first_seed: int) -> None:
+    """Put one mission after another through the stateful test, until they have crashed often enough."""
+    counts: Counter[str] = Counter()
+    faults = []
+    seed = first_seed
+    while counts["crashes"] < crashes:
+        with tempfile.TemporaryDirectory() as folder:
+            ordeal = Ordeal(Path(folder), seed, _CRASH_SHARE)
+            try:
+                for _ in range(_STEPS_PER_SEED):
+                    ordeal.step()
+            except (BrokenPromise, eossim.ServiceError) as error:
+                faults.append(seed)
+                print(f"seed {seed}: {error}", flush=True)
+            ordeal.machine.halt()
+        counts += ordeal.counts
+        counts["images"] += len(ordeal.promises.commanded)
+        seed += 1
+    print(", ".join(f"{name} {count:,}" for name, count in counts.most_common()))
+    figure = f"{len(faults)} broken promises in {seed - first_seed} missions"
+    report(f"{counts['crashes']:,} simulated crashes", figure, "none", not faults)
+
+
+def real(kills: int, seed: int) -> None:
+    """Kill a real server again and again."""
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = survive_crashes(Path(folder), free_endpoint(), kills, seed)
+    print(*outcome.faults[:20], sep="\n")
+    figure = f"{outcome.acknowledged:,} tasks, {outcome.imaged:,} images, {len(outcome.faults)} faults"
+    report(f"{kills} kills", figure, "none lost, imaged twice or overdrawn", not outcome.faults)
+
+
+def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outcome:
+    """A simulator and a feed both load the server. Each kill comes at a random simulated time."""
+    hours = _HOURS_PER_KILL * kills
+    scenario = eossim.load_scenario("quickstart", seed=seed, overrides=_OVERRIDES | {"scenario.hours": hours})
+    generator = random.Random(seed)
+    stop = threading.Event()
+    reached_h = 0.0
+    faults = []
+
+    def note(stage: str, done: float | None) -> None:
+        nonlocal reached_h
+        if stage == "Simulating" and done:
+            reached_h = done * hours
+
+    with ThreadPoolExecutor(2) as pool, eossim.Client(endpoint, timeout_s=120) as client:
+        options: dict[str, Any] = {"connect": endpoint, "mission": "default", "timeout_s": 120}
+        running = pool.submit(eossim.run, scenario, folder / "run", on_progress=note, **options)
+        feeding = pool.submit(_feed, client, seed, stop)
+        for kill_h in sorted(generator.uniform(0.2, hours / 2 if kills < 10 else hours - 10) for _ in range(kills)):
+            with served(endpoint, folder / "state"):
+                last_h = reached_h
+                while reached_h <= max(kill_h, last_h) and not running.done():
+                    time.sleep(0.005)
+                time.sleep(generator.uniform(0, 0.03))
+                if running.done():
+                    faults.append("the simulation ended before a kill")
+        with served(endpoint, folder / "state"):
+            stop.set()
+            ids = [*feeding.result(), *(task.id for task in scenario.tasks)]
+            result = running.result()
+            states = client.status(ids)
+            faults += [f"{task_id} was lost" for task_id in ids if task_id not in states]
+            faults += _faults_in(list(client.events()), result)
+    faults += eossim.check(scenario, folder / "run").faults
+    return Outcome(acknowledged=len(ids), imaged=len(result.observations), faults=faults)
+
+
+def _feed(client: eossim.Client, seed: int, stop: threading.Event) -> list[str]:
+    generator = random.Random(seed)
+    acknowledged = []
     while not stop.wait(0.02):
-        try:
-            time_now = client.health()["missions"]["default"]["time"]
-        except KeyError:
+        mission = client.health()["missions"].get("default")
+        if mission is None:
             continue
         tasks = [
             {
                 "id": f"feed-{generator.getrandbits(64)}",
                 "lat": generator.uniform(-60, 60),
                 "lon": generator.uniform(0, 360),
+                "priority": generator.randint(1, 10),
+                "release": mission["time"],
             }
-            | {"priority": generator.randint(1, 10), "release": time_now}
             for _ in range(3)
         ]
         acknowledged += client.submit(tasks)["accepted"]
     return acknowledged
 
 
-def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outcome:
-    """Each kill comes at a random simulated time, two hours apart on average."""
-    scenario = eossim.load_scenario("quickstart", seed=seed, overrides=_OVERRIDES | {"scenario.hours": 2 * kills})
-    generator, stop, reached_h = random.Random(seed), threading.Event(), 0.0
-
-    def note(stage: str, done: float | None) -> None:
-        nonlocal reached_h
-        reached_h = done * 2 * kills if stage == "Simulating" and done else reached_h
-
-    with ThreadPoolExecutor(2) as pool, eossim.Client(endpoint, timeout_s=120) as client:
-        options = {"connect": endpoint, "mission": "default", "timeout_s": 120}
-        running = pool.submit(eossim.run, scenario, folder / "run", on_progress=note, **options)
-        feeding = pool.submit(feed, client, seed, stop)
-        for kill_h in sorted(generator.uniform(0.2, 2 * kills - 1) for _ in range(kills)):
-            with served(endpoint, folder / "state"):
-                last_h = reached_h
-                while reached_h <= max(kill_h, last_h) and not running.done():
-                    time.sleep(0.005)
-                time.sleep(generator.uniform(0, 0.03))
-                in_time = not running.done()
-        with served(endpoint, folder / "state"):
-            stop.set()
-            acknowledged, result = feeding.result(), running.result()
-            ids = [*acknowledged, *(task.id for task in scenario.tasks)]
-            states, events = client.status(ids), list(client.events())
-    faults = [f"{task_id} was lost" for task_id in ids if task_id not in states]
+def _faults_in(events: list[Message], result: eossim.Result) -> list[str]:
     completed = Counter(event["task"] for event in events if event["type"] == "completed")
-    faults += [f"{task_id} was imaged {count} times" for task_id, count in completed.items() if count > 1]
-    faults += [] if set(completed) == {one.task for one in result.observations} else ["the two sides disagree"]
-    faults += [] if [e["seq"] for e in events] == list(range(1, len(events) + 1)) else ["event numbers have a gap"]
+    faults = [f"{task_id} was imaged {count} times" for task_id, count in completed.items() if count > 1]
     faults += [f"satellites refused {count} images: {why}" for why, count in result.summary["refusals"].items()]
-    faults += [] if in_time else ["the simulation ended before the last kill"]
-    return Outcome(len(ids), len(result.observations), [*faults, *eossim.check(scenario, folder / "run").faults])
+    if set(completed) != {observation.task for observation in result.observations}:
+        faults.append("the two sides disagree")
+    if [event["seq"] for event in events] != list(range(1, len(events) + 1)):
+        faults.append("event numbers have a gap")
+    return faults
 
 
 def main() -> None:
+    """Run either part, or both."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100)
-    kills = parser.parse_args().kills
-    with tempfile.TemporaryDirectory() as folder:
-        outcome = survive_crashes(Path(folder), free_endpoint(), kills, seed=0)
-    print(*outcome.faults[:20], sep="\n")
-    figure = f"{outcome.acknowledged:,} tasks, {outcome.imaged:,} images, {len(outcome.faults)} faults"
-    report(f"{kills} kills", figure, "none lost, imaged twice or overdrawn", not outcome.faults)
+    parser.add_argument("part", nargs="?", choices=("simulated", "real"))
+    parser.add_argument("--crashes", type=int, default=10_000)
+    parser.add_argument("--kills", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    if arguments.part != "real":
+        simulated(arguments.crashes, arguments.seed)
+    if arguments.part != "simulated":
+        real(arguments.kills, arguments.seed)
 
 
 if __name__ == "__main__":

@@ -1,37 +1,151 @@
-"""The service's throughput, its latency during a round, and its steadiness over 30 simulated days."""
+"""The service's durable rate, its latency during a round, and its steadiness over a simulated year."""
 
 import argparse
-import json
 import multiprocessing
 import random
 import sqlite3
+import statistics
 import tempfile
 import time
+from concurrent.futures import Future
+from datetime import timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import msgpack
 import numpy as np
+import psutil
 import zmq
 
 import eossim
-from benchmarks.common import free_endpoint, report, served
+from benchmarks.common import free_endpoint, report, served, table_row
+from benchmarks.lifetime import orders
+from benchmarks.lifetime.machine import Machine, renewed
+from scheduler.model.times import DAY_S, HOUR_S
+from scheduler.replanning.rounds import Proposal, Round
+from scheduler.service.solving import solve_at_once
 from scheduler.warmup import warm_up
 
 BATCHES = 400
+_KEPT_DAYS = 7
+_MONTH_DAYS = 30
+_FLAT = 1.2  # the most that the last month may be of the second
 
 
-def tasks(count: int, generator: random.Random) -> list[dict[str, object]]:
+class Day(NamedTuple):
+    """How things stood at the end of a simulated day."""
+
+    memory_mb: float
+    round_ms: float  # the median, in processor time
+    journal_mb: float
+    open_tasks: int
+
+
+def throughput(folder: Path) -> None:
+    """Tasks a second in batches of 100, each on disk before it is acknowledged."""
+    endpoint = free_endpoint()
+    bare = multiprocessing.Process(target=_bare_loop, args=(endpoint, folder), daemon=True)
+    bare.start()
+    with eossim.Client(endpoint) as client:
+        floor = _tasks_per_s(client)
+    bare.kill()
+    endpoint = free_endpoint()
+    with served(endpoint, folder / "state", ["paper-region"]), eossim.Client(endpoint) as client:
+        _wait_until_ready(client)
+        ours = _tasks_per_s(client)
+    figure = f"{ours:,.0f}, {ours / floor:.2f} of a bare loop's {floor:,.0f}"
+    report("durable tasks a second", figure, "15,000 or a third", ours >= min(15_000, floor / 3))
+
+
+def latency(folder: Path) -> None:
+    """How long one task waits for its acknowledgement while a round is being solved."""
+    settings = [f"--set={one}" for one in ("replanning.seconds=4", "replanning.period_s=1", "fleet.satellites=40")]
+    generator = random.Random(1)
+    waits_ms = []
+    endpoint = free_endpoint()
+    with served(endpoint, folder / "state", ["paper-region", *settings]), eossim.Client(endpoint) as client:
+        _wait_until_ready(client)
+        client.submit(_tasks(10_000, generator))
+        for _ in range(1500):
+            is_solving = client.overview()["solving_s"] is not None
+            began = time.perf_counter()
+            client.submit(_tasks(1, generator))
+            if is_solving:
+                waits_ms.append(1000 * (time.perf_counter() - began))
+            time.sleep(0.005)
+    middle, high = np.percentile(waits_ms, (50, 99))
+    figure = f"median {middle:.1f} ms, p99 {high:.1f} ms, worst {max(waits_ms):.0f} ms of {len(waits_ms)}"
+    report("acknowledgement during a round", figure, "p99 50 ms", high <= 50)
+
+
+def year(folder: Path) -> None:
+    """A real-time mission on an injected clock, with orders of every kind, and new elements and a forecast daily."""
+    rounds_ms: list[float] = []
+
+    def timed(due: Round) -> Future[Proposal]:
+        began = time.process_time()
+        solved = solve_at_once(due)
+        rounds_ms.append(1000 * (time.process_time() - began))
+        return solved
+
+    spec = orders.mission(has_station=True, period_s=1800.0, horizon_h=6.0, min_gap_s=600.0)
+    machine = Machine(folder, spec, start_round=timed, keep_s=_KEPT_DAYS * DAY_S)
+    generator = random.Random(0)
+    machine.client.submit([orders.order(generator, "for ever", "monitoring", orders.START) | {"deadline": None}])
+    days = []
+    table_row("Day", "Memory (MB)", "Median round (ms)", "Journal (MB)", "Open tasks")
+    for day in range(1, 366):
+        rounds_ms.clear()
+        _live_a_day(machine, generator)
+        health = machine.client.health()
+        if health["status"] != "ok":
+            raise RuntimeError(f"on day {day}: {health['problems']}")
+        today = Day(
+            memory_mb=psutil.Process().memory_info().rss / 2**20,
+            round_ms=statistics.median(rounds_ms),
+            journal_mb=health["journal_bytes"] / 2**20,
+            open_tasks=health["missions"]["default"]["open_tasks"],
+        )
+        days.append(today)
+        if day % _MONTH_DAYS == 0:
+            table_row(day, *(round(figure, 1) for figure in today))
+    for what in ("memory_mb", "round_ms", "journal_mb"):
+        second = statistics.median(getattr(day, what) for day in days[_MONTH_DAYS : 2 * _MONTH_DAYS])
+        last = statistics.median(getattr(day, what) for day in days[-_MONTH_DAYS:])
+        figure = f"{second:.2f} in the second month, {last:.2f} in the last"
+        report(what, figure, "within 20%", last <= _FLAT * second)
+
+
+def _live_a_day(machine: Machine, generator: random.Random) -> None:
+    client = machine.client
+    now = client.time()
+    sets = [{"satellite": one.name, "elements": renewed(one.elements, now)} for one in client.spec().satellites]
+    client.request("elements", sets=sets)
+    client.send_forecast(orders.forecast(generator, now))
+    for hour in range(24):
+        kinds = generator.choices(orders.KINDS, (12, 2, 1, 1, 2, 1, 0.5), k=4)
+        moment = now + timedelta(hours=hour)
+        client.submit(orders.order(generator, f"{generator.getrandbits(64):x}", kind, moment) for kind in kinds)
+        machine.run(HOUR_S)
+
+
+def _tasks(count: int, generator: random.Random) -> list[dict[str, object]]:
     return [
-        {"id": f"{generator.getrandbits(64):x}", "lat": generator.uniform(-60, 60), "lon": generator.uniform(-180, 180)}
-        | {"priority": generator.randint(1, 10)}
+        {
+            "id": f"{generator.getrandbits(64):x}",
+            "lat": generator.uniform(-60, 60),
+            "lon": generator.uniform(-180, 180),
+            "priority": generator.randint(1, 10),
+        }
         for _ in range(count)
     ]
 
 
-def bare_loop(endpoint: str, folder: str) -> None:
+def _bare_loop(endpoint: str, folder: Path) -> None:
     """The least that any durable service must do."""
-    socket, db = zmq.Context().socket(zmq.ROUTER), sqlite3.connect(Path(folder, "bare.sqlite"))
+    db = sqlite3.connect(folder / "bare.sqlite")
     db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE tasks (id PRIMARY KEY, body)")
+    socket = zmq.Context().socket(zmq.ROUTER)
     socket.bind(endpoint)
     while True:
         client, payload = socket.recv_multipart()
@@ -42,81 +156,25 @@ def bare_loop(endpoint: str, folder: str) -> None:
         socket.send_multipart([client, msgpack.packb(reply)])
 
 
-def tasks_per_s(client: eossim.Client) -> float:
+def _tasks_per_s(client: eossim.Client) -> float:
     generator = random.Random(0)
-    first, *batches = (tasks(100, generator) for _ in range(BATCHES + 1))
+    first, *batches = (_tasks(100, generator) for _ in range(BATCHES + 1))
     client.submit(first)
     began = time.perf_counter()
-    return sum(len(client.submit(batch)["accepted"]) for batch in batches) / (time.perf_counter() - began)
+    accepted = sum(len(client.submit(batch)["accepted"]) for batch in batches)
+    return accepted / (time.perf_counter() - began)
 
 
-def wait_until_ready(client: eossim.Client) -> None:
-    while client.health()["status"] != "ok":
+def _wait_until_ready(client: eossim.Client) -> None:
+    while client.health()["status"] == "compiling":
         time.sleep(0.05)
 
 
-def throughput(folder: Path) -> None:
-    endpoint = free_endpoint()
-    bare = multiprocessing.Process(target=bare_loop, args=(endpoint, str(folder)), daemon=True)
-    bare.start()
-    with eossim.Client(endpoint) as client:
-        floor = tasks_per_s(client)
-    bare.kill()
-    with served(endpoint := free_endpoint(), folder / "state", ["paper-region"]), eossim.Client(endpoint) as client:
-        wait_until_ready(client)
-        ours = tasks_per_s(client)
-    report(
-        "durable tasks a second",
-        f"{ours:,.0f}, {ours / floor:.2f} of a bare loop's {floor:,.0f}",
-        "5,000",
-        ours >= 5000,
-    )
-
-
-def latency(folder: Path) -> None:
-    settings = [f"--set={one}" for one in ("replanning.seconds=4", "replanning.period_s=1", "fleet.satellites=40")]
-    generator, waits_ms = random.Random(1), []
-    with (
-        served(endpoint := free_endpoint(), folder / "state", ["paper-region", *settings]),
-        eossim.Client(endpoint) as client,
-    ):
-        wait_until_ready(client)
-        client.submit(tasks(10_000, generator))
-        for _ in range(1500):
-            is_solving, began = client.health()["missions"]["default"]["solving_s"] is not None, time.perf_counter()
-            client.submit(tasks(1, generator))
-            waits_ms += [1000 * (time.perf_counter() - began)] * is_solving
-            time.sleep(0.005)
-    middle, high = np.percentile(waits_ms, (50, 99))
-    figure = f"median {middle:.1f} ms, p99 {high:.1f} ms, worst {max(waits_ms):.0f} ms of {len(waits_ms)}"
-    report("acknowledgement during a round", figure, "p99 50 ms", high <= 50)
-
-
-def month(folder: Path) -> None:
-    scenario, memory_mb = eossim.load_scenario("quickstart", overrides={"scenario.hours": 32 * 24}), {}
-    with served(endpoint := free_endpoint(), folder / "state") as server:
-
-        def note(stage: str, done: float | None) -> None:
-            if stage == "Simulating" and done:
-                memory_mb[int(done * 32) + 1] = server.memory_info().rss / 2**20
-
-        eossim.run(scenario, folder / "run", connect=endpoint, mission="month", on_progress=note)
-    began = time.perf_counter()
-    with served(endpoint, folder / "state"):
-        print(f"restart after 32 days: {time.perf_counter() - began:.1f} s")
-    events = map(json.loads, (folder / "run/events.jsonl").read_text().splitlines())
-    rounds = [(event["time"][:10], event["replan_s"]) for event in events if event["event"] == "round"]
-    dates = sorted({date for date, _ in rounds})
-    round_ms = {day: 1000 * np.median([s for date, s in rounds if date == dates[day - 1]]) for day in (3, 30)}
-    for what, by_day, unit in (("memory", memory_mb, "MB"), ("median round", round_ms, "ms")):
-        figure = f"{by_day[3]:.1f} {unit} on day 3, {by_day[30]:.1f} {unit} on day 30"
-        report(what, figure, "within 20%", by_day[30] <= 1.2 * by_day[3])
-
-
-PARTS = {"throughput": throughput, "latency": latency, "month": month}
+PARTS = {"throughput": throughput, "latency": latency, "year": year}
 
 
 def main() -> None:
+    """Run some parts, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     warm_up()
