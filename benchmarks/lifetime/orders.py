@@ -43,13 +43,14 @@ def satellite(number: int, epoch: datetime = START, **bus: Any) -> Satellite:
 
 def mission(has_station: bool = False, uplink: bool = False, **replanning: Any) -> MissionSpec:
     """An endless mission of three satellites."""
-    power = {"battery_wh": 60.0, "idle_w": 20.0, "solar_w": 60.0, "imaging_w": 300.0}
+    power: dict[str, Any] = {"battery_wh": 60.0, "idle_w": 20.0, "solar_w": 60.0, "imaging_w": 300.0}
+    usual: dict[str, Any] = {"work": 8.0, "horizon_h": 3.0, "period_s": 900.0}
     return MissionSpec(
         start=START,
         satellites=(satellite(0), satellite(1), satellite(2, **power)),
         stations=(Station(name="Svalbard", lat=78.2, lon=15.4),) if has_station else (),
         uplink=uplink,
-        replanning=Replanning(**{"work": 8.0, "horizon_h": 3.0, "period_s": 900.0} | replanning),
+        replanning=Replanning(**usual | replanning),
     )
 
 
@@ -73,7 +74,8 @@ def order(random: Random, task_id: str, kind: str, now: datetime) -> dict[str, A
     elif kind == "windows":
         starts = [now + timedelta(seconds=random.randrange(200, 7000)) for _ in range(3)]
         task["windows"] = [
-            {"satellite": "S0", "start": start, "end": start + timedelta(seconds=5), "roll_deg": 0.0} for start in starts
+            {"satellite": "S0", "start": start, "end": start + timedelta(seconds=5), "roll_deg": 0.0}
+            for start in starts
         ]
         del task["deadline"]
     return task

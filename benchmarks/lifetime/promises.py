@@ -133,7 +133,9 @@ class Promises:
         (bus,) = [satellite for satellite in self.spec.satellites if satellite.name == image.satellite]
         _require(not bus.retired, "a retired satellite was commanded", image)
         period = image.start_s // bus.budget_period_s
-        same = [one for one in self.commanded if (one.satellite, one.start_s // bus.budget_period_s) == (bus.name, period)]
+        same = [
+            one for one in self.commanded if (one.satellite, one.start_s // bus.budget_period_s) == (bus.name, period)
+        ]
         _require(len(same) <= (bus.max_images or math.inf), "an image budget is overdrawn", image)
         if bus.memory_mb is not None and not self.spec.stations:
             _require(sum(one.data_mb for one in same) <= bus.memory_mb + 1e-6, "a memory budget is overdrawn", image)
@@ -155,7 +157,9 @@ class Promises:
 
 
 def _overlaps(image: Commanded, spans: list[tuple[str, float, float]]) -> bool:
-    return any(name == image.satellite and from_s < image.end_s and image.start_s < to_s for name, from_s, to_s in spans)
+    return any(
+        name == image.satellite and from_s < image.end_s and image.start_s < to_s for name, from_s, to_s in spans
+    )
 
 
 def _require(holds: bool, promise: str, evidence: Any) -> None:

@@ -35,13 +35,15 @@ def elements(
     """Give the fleet new orbits from a file. Satellites are picked out by catalogue number."""
     from eossim.inputs import read_elements
 
-    sets = read_elements(file, client.time(), warn, note=options.note)
+    fleet = {one.name: one for one in client.spec().satellites if not one.retired or one.name == satellite}
+    numbers = {number for one in fleet.values() if (number := one.elements.catalog_number)}
+    is_all_numbered = satellite is None and all(one.elements.catalog_number for one in fleet.values())
+    sets = read_elements(file, client.time(), warn, note=options.note, numbers=numbers if is_all_numbered else None)
     if satellite is not None and len(sets) != 1:
         raise InputError(f"--satellite needs a file with one object, and {file} has {len(sets):,}")
-    fleet = {one.name: one for one in client.spec().satellites if not one.retired or one.name == satellite}
     found = {satellite: sets[0]} if satellite else _picked_out(list(fleet.values()), sets)
     if not found:
-        raise InputError(f"none of the {len(sets):,} objects in {file} has the catalogue number of one of the fleet")
+        raise InputError(f"no object in {file} has the catalogue number or name of one of the fleet")
     given = [{"satellite": name, "elements": one.elements} for name, one in found.items()]
     reply = client.request("elements", sets=given, force=force, partial=True)
     for name in reply["changed"]:

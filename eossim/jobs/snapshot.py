@@ -36,7 +36,9 @@ def snapshot(client: Caller, folder: Path, hours: float = 24.0) -> Result:
     statuses |= client.status(sorted(mentioned - statuses.keys()))
     tasks = _tasks(client, list(statuses), events)
     problems = [one["message"] for one in client.health()["problems"] if one["mission"] in (None, client.mission)]
-    history = History(Scenario(name=client.mission, mission=spec, tasks=tuple(tasks.values()), warnings=tuple(problems)))
+    history = History(
+        Scenario(name=client.mission, mission=spec, tasks=tuple(tasks.values()), warnings=tuple(problems))
+    )
     history.reached_s = min(history.sky.epoch.seconds(now), spec.end_s)
     history.rounds = [event for event in events if event["type"] == "round"]
     history.placements = [event for event in events if event["type"] == "placement"]

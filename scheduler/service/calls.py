@@ -45,10 +45,6 @@ class Caller(ABC):
         """Each change has an `id` and the fields to replace."""
         return self._in_batches("update", "accepted", changes)
 
-    def revise(self, tasks: Iterable[Task | Mapping[str, Any]]) -> Message:
-        """Replace tasks whole, so that a field which is left out goes back to its default."""
-        return self._in_batches("update", "accepted", tasks, whole=True)
-
     def cancel(self, ids: Iterable[str]) -> Message:
         """Cancel tasks. The reply has `cancelled` and `rejected`."""
         return self._in_batches("cancel", "cancelled", ids)
@@ -142,11 +138,11 @@ class Caller(ABC):
                 "conflict", f"the mission's last event is {reply['last_event']}, not {after}; was it opened afresh?"
             )
 
-    def _in_batches(self, op: str, done: str, items: Iterable[Any], field: str = "tasks", **options: Any) -> Message:
+    def _in_batches(self, op: str, done: str, items: Iterable[Any], field: str = "tasks") -> Message:
         total: Message = {done: [], "rejected": []}
         sent = 0
         for batch in batches(items):
-            reply = self.request(op, **{field: batch}, **options)
+            reply = self.request(op, **{field: batch})
             total[done] += reply[done]
             total["rejected"] += [one | {"index": one["index"] + sent} for one in reply["rejected"]]
             sent += len(batch)

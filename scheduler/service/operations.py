@@ -115,7 +115,7 @@ def _command(mission: Mission, request: requests.Request) -> Message:
         case requests.Telemetry():
             return task_operations.take_reports(mission, request.reports)
         case requests.Update():
-            return task_operations.update(mission, request.tasks, request.whole)
+            return task_operations.update(mission, request.tasks)
         case requests.Cancel():
             return task_operations.cancel(mission, request.tasks)
         case requests.NewElements():

@@ -63,7 +63,6 @@ class Update(Request, frozen=True, kw_only=True):
     """Change tasks."""
 
     tasks: Items
-    whole: bool = False  # a field that is left out goes back to its default
 
 
 class Cancel(Request, frozen=True, kw_only=True):

@@ -30,8 +30,8 @@ def submit(mission: Mission, items: Sequence[Any]) -> Message:
     return _outcomes("accepted", ids, refusals)
 
 
-def update(mission: Mission, items: Sequence[Any], is_whole: bool) -> Message:
-    """Each item has an id and the fields to change, or is the whole new task."""
+def update(mission: Mission, items: Sequence[Any]) -> Message:
+    """Each item has an id and the fields to change."""
     ids = [_id_in(item) for item in items]
     refusals: Refusals = []
     for task_id, item in zip(ids, items, strict=True):
@@ -39,7 +39,7 @@ def update(mission: Mission, items: Sequence[Any], is_whole: bool) -> Message:
         if record is None or record.task is None:
             refusals.append("no task with this id has been accepted" if task_id else "id is missing, or is no id")
         else:
-            fields = item if is_whole else _merged(record.task, item)
+            fields = _merged(record.task, item)
             refusals += _each([fields], Task, lambda tasks: mission.submit(tasks, updating=True))
     return _outcomes("accepted", ids, refusals)
 

@@ -23,9 +23,7 @@ class Service:
 
     def start(self, *arguments, keys=None, stderr=subprocess.DEVNULL):
         command = ["serve", self.scenario, "--bind", self.endpoint, "--state", self.folder / "state", *arguments]
-        self.process = subprocess.Popen(
-            [*EOSSIM, *map(str, command)], stdout=subprocess.PIPE, stderr=stderr
-        )
+        self.process = subprocess.Popen([*EOSSIM, *map(str, command)], stdout=subprocess.PIPE, stderr=stderr)
         assert b"Listening" in self.process.stdout.readline()
         with self.client(keys=keys) as client:
             eventually(lambda: client.health()["status"] != "compiling")
