@@ -1,18 +1,12 @@
-"""The `compare` command and its closing tables."""
+"""The `compare` command."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
-import msgspec
 import typer
 
 import eossim
 from eossim.cli.options import OutFolder, Overrides
-from eossim.cli.terminal import complain, progress_bar, say, show_table, warn
-from eossim.evaluation.sweeps.summary import Failure, Interval, StudyResult, SweepSummary
-from eossim.wording import duration, number
-
-_MOST_FAILURES = 10
+from eossim.cli.terminal import complain, progress_bar, warn
 
 
 def compare(
@@ -24,6 +18,8 @@ def compare(
     overrides: Overrides = None,
 ) -> None:
     """Compare policies over paired seeds. The same command resumes a sweep that was cut short."""
+    from eossim.cli.comparison_tables import show_comparison
+
     try:
         with progress_bar() as on_progress:
             result = eossim.compare(
@@ -40,66 +36,9 @@ def compare(
         kept = f"\nThe results so far are in {out}; the same command resumes" if (out / "runs").is_dir() else ""
         complain(f"{error if isinstance(error, ConnectionError) else 'interrupted'}{kept}")
         raise typer.Exit(1 if isinstance(error, ConnectionError) else 130) from None
-    summary = msgspec.convert(result.summary, SweepSummary)
-    for study in summary.studies:
-        _show_study(study, summary)
-    say("Brackets hold 95% intervals. Differences are paired by seed, and * marks one whose interval excludes zero.")
-    say(f"Runs: {result.performed:,} made, {result.reused:,} reused.")
-    if result.outdated:
-        say(f"Made again because the source of the solver or of eossim has changed: {result.outdated:,}.")
-    say(f"The results are in {result.folder}; open report.html there.")
-    say("For a paper, that folder has figures/*.svg, comparison.tex and comparison.md.")
-    if summary.failures:
-        _show_failures(summary.failures, len(result.runs))
+    show_comparison(result)
+    if result.summary["failures"]:
         raise typer.Exit(1)
-
-
-def _show_failures(failures: Sequence[Failure], row_count: int) -> None:
-    for failure in failures[:_MOST_FAILURES]:
-        complain(f"study {failure.study!r}, policy {failure.policy!r}, seed {failure.seed}: {failure.error}")
-    complain(f"{len(failures):,} of the {row_count:,} rows of runs.csv failed; the same command retries them")
-
-
-def _show_study(study: StudyResult, summary: SweepSummary) -> None:
-    say(f"{study.name} ({study.scenario}, against {study.baseline})", "bold")
-    seed_count = len(summary.seeds)
-    rows = []
-    for key in study.metrics:
-        metric = summary.metrics[key]
-        for place, policy in enumerate(study.policies):
-            found = policy.metrics[key]
-            label = policy.label
-            if 0 < found.n < seed_count:
-                label += f" ({found.n} of {seed_count} seeds)"
-            difference = "baseline" if policy.label == study.baseline else _difference(found.difference, metric.unit)
-            rows.append(("" if place else metric.label, label, _mean(found, metric.unit), difference))
-    show_table(("Metric", "Policy", "Mean", "Difference"), rows, left_columns=4)
-    say("")
-
-
-def _mean(found: Interval, unit: str, is_difference: bool = False) -> str:
-    mean = _amount(found.mean, unit, is_difference)
-    if found.low is None:
-        return mean
-    return f"{mean} [{_amount(found.low, unit, is_difference)}, {_amount(found.high, unit, is_difference)}]"
-
-
-def _difference(found: Interval | None, unit: str) -> str:
-    if found is None:
-        return "-"
-    return _mean(found, unit, is_difference=True) + (" *" if found.excludes_zero else "")
-
-
-def _amount(value: float | None, unit: str, is_difference: bool) -> str:
-    if value is None:
-        return "-"
-    size = abs(value)
-    sign = "-" if value < 0 else ""
-    if is_difference and value > 0:
-        sign = "+"
-    if unit == "share":
-        return f"{sign}{size * 100:.2f} pt" if is_difference else f"{sign}{size:.1%}"
-    return sign + (duration(size) if unit == "s" and size else number(size))
 
 
 COMMANDS = (compare,)

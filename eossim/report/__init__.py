@@ -4,9 +4,9 @@ from pathlib import Path
 
 from eossim.evaluation.sweeps.summary import SweepSummary
 from eossim.report.mission import mission_page
-from eossim.report.page import write_text
 from eossim.results.exports import write_observations_geojson
 from eossim.results.exports.features import strip_outlines
+from eossim.results.exports.saving import save
 from eossim.results.files import read_summary
 from eossim.results.reader import read_records
 from eossim.results.summary import Summary, shaped
@@ -34,7 +34,7 @@ def write_report(folder: str | Path) -> Path:
     if summary.get("kind") not in ("run", "plan"):
         raise InputError(f"{path} was not written by eossim; {_ADVICE}")
     records = read_records(folder, shaped(summary, Summary, path))
-    return write_text(folder / "report.html", mission_page(records, strip_outlines(records)))
+    return save(folder / "report.html", *mission_page(records, strip_outlines(records)))
 
 
 def publish(folder: Path) -> Path:
@@ -42,4 +42,4 @@ def publish(folder: Path) -> Path:
     records = read_records(folder)
     strips = strip_outlines(records)
     write_observations_geojson(folder, records, strips)
-    return write_text(folder / "report.html", mission_page(records, strips))
+    return save(folder / "report.html", *mission_page(records, strips))

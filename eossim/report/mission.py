@@ -18,8 +18,8 @@ _TIMELINE_ROWS = 20
 _SCRIPTS = ("mission.js", "views.js", "map.js", "timeline.js", "budgets.js", "progress.js", "tasks.js")
 
 
-def mission_page(records: Records, strips: Strips) -> str:
-    """The whole page."""
+def mission_page(records: Records, strips: Strips) -> list[bytes]:
+    """The whole page, in pieces."""
     summary = records.summary
     fleet = records.spec.satellites
     outcomes = outcomes_of(records)

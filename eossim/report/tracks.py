@@ -12,6 +12,7 @@ from scheduler.orbits import earth
 from scheduler.orbits.orbit import Orbit
 
 _STEP_S = 60.0
+_PROPAGATION_STEP_S = 240.0  # straight lines between such positions stray less than 0.1° from a low orbit's track
 _MOST_POINTS = 200_000  # for the whole fleet: about 2 MB
 _SHORTEST_SPAN_H = 2  # a low orbit takes less
 
@@ -59,7 +60,9 @@ def split_at_date_line(lon: Floats, lat: Floats) -> Line:
 
 
 def _track(satellite: Satellite, spec: MissionSpec, seconds: Floats) -> Track:
-    positions = Orbit(satellite.elements, spec.start).states(seconds)[:, :3]
+    known_s = np.append(np.arange(0, seconds[-1], _PROPAGATION_STEP_S), seconds[-1])
+    known = Orbit(satellite.elements, spec.start).states(known_s)
+    positions = np.column_stack([np.interp(seconds, known_s, known[:, axis]) for axis in range(3)])
     lat, lon = earth.lat_lon_deg(positions)
     period_s = DAY_S / satellite.elements.mean_motion_rev_day
     samples = int(np.searchsorted(seconds, period_s)) + 1

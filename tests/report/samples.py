@@ -9,6 +9,7 @@ from typing import Any
 
 from eossim.evaluation.sweeps.summary import Estimate, Interval, Metric, PolicyResult, StudyResult, SweepSummary
 
+RELEASED = Path(__file__).parents[1] / "released"
 ODD_POLICY = "[<b>|\\input{x} & 5%_$\x07]"
 TASK = "<script>document.title='ran'</script><!--"
 SATELLITE = "<b>A&amp;%{x}"
@@ -91,11 +92,16 @@ start_step_s = 10
 fov_deg = 8
 max_strip_s = 60
 max_images = 5
+battery_wh = 80
+idle_w = 50
+imaging_w = 200
+slew_w = 350
+solar_w = 130
 
 [[tasks]]
 file = "orders.csv"
 """
-CUSTOMER = "=<img src=x>&amp;\"é\""
+CUSTOMER = '=<img src=x>&amp;"é"'
 ORDERS = [
     ("id", "lat", "lon", "geometry", "priority", "repeat_h", "stereo_min_deg", "stereo_max_deg", "customer", "order"),
     ("seam", "", "", "POLYGON ((176 66, -176 66, -176 70, 176 70, 176 66))", 50, "", "", "", CUSTOMER, "007"),
@@ -172,6 +178,16 @@ def summary_in(folder: Path) -> dict[str, Any]:
 
 def change_summary(folder: Path, **changes: Any) -> None:
     (folder / "summary.json").write_text(json.dumps(summary_in(folder) | changes), encoding="utf-8")
+
+
+def change_rows(path, change):
+    """Rewrites a table with what `change` makes of its rows, which it gets just as they are in the file."""
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = change(list(csv.DictReader(file)))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def prose(report: Path) -> str:

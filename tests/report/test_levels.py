@@ -39,6 +39,17 @@ def test_levels_match_the_telemetry_of_a_disturbed_run(made: Folders) -> None:
         assert satellite["memory"]["planned"] != satellite["memory"]["executed"]
 
 
+def test_the_charge_follows_slews_between_strips(made):
+    data = embedded(made("orders") / "report.html")
+    events = [json.loads(line) for line in (made("orders") / "events.jsonl").read_bytes().splitlines()]
+    epoch = Epoch(datetime(2026, 4, 27, tzinfo=UTC))
+    curves = {satellite["name"]: satellite["battery"]["executed"] for satellite in data["satellites"]}
+    heard = [event for event in events if event["event"] == "observation"]
+    drawn = [np.interp(epoch.seconds(event["time"]), *curves[event["satellite"]]) for event in heard]
+    assert len(heard) > 5
+    assert drawn == pytest.approx([event["charge_wh"] for event in heard], abs=0.01)
+
+
 def test_levels_match_the_extremes_of_a_plan_that_rolls(made: Folders) -> None:
     satellites = embedded(made("plan") / "report.html")["satellites"]
     for satellite, budget in zip(satellites, summary_in(made("plan"))["budgets"], strict=True):

@@ -2,6 +2,7 @@
 
 const MOST_PATCHES = 4000;
 const MOST_TRACKS_AT_FIRST = 150; // more would hide the map
+const MAP_MARGIN_PX = { l: 62, r: 14, t: 40, b: 44 }; // left to find its own, Plotly draws every marker again
 const TRACK_CHOICES = { firstOrbits: 0, none: 1, firstSatellite: 2 };
 
 // Both are listed from the bottom layer up.
@@ -184,11 +185,12 @@ function drawMap(view) {
     ...targetTraces(chosen, someTargets),
     stationTrace(view),
   ];
-  const degrees = { ticksuffix: "°", constrain: "domain" };
+  const degrees = { ticksuffix: "°", constrain: "domain", automargin: false };
   const keptInShape = { scaleanchor: "x", scaleratio: mapStretch, constraintoward: "top" };
   return plot("map-chart", traces, {
     xaxis: axis("Longitude", { ...degrees, ...longitudeTicks(view), range: [...view.lon] }),
     yaxis: axis("Latitude", { ...degrees, ...keptInShape, range: [...view.lat] }),
+    margin: MAP_MARGIN_PX,
     plot_bgcolor: colour("sea"),
     legend: { ...LEGEND, itemsizing: "constant", uirevision: "kept" },
   });
@@ -198,8 +200,9 @@ function drawMap(view) {
 function showOnMap(chosen) {
   const chart = byId("map-chart");
   const stackedLegend_px = parseFloat(getComputedStyle(chart).getPropertyValue("--stacked-legend")) || 0;
-  const aspect = (chart.clientWidth - 70) / (chart.clientHeight - 80 - stackedLegend_px); // less the axes and legend
-  const view = viewOfTasks(chosen, aspect);
+  const width_px = chart.clientWidth - MAP_MARGIN_PX.l - MAP_MARGIN_PX.r;
+  const height_px = chart.clientHeight - MAP_MARGIN_PX.t - MAP_MARGIN_PX.b - stackedLegend_px;
+  const view = viewOfTasks(chosen, width_px / height_px);
   mapStretch = stretchOf(view);
   return drawMap(view);
 }

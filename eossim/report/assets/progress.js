@@ -1,6 +1,7 @@
 // Value and the share of tasks done over time, the time from request to result, and replan latency.
 
 const MOST_STEPS = 3000;
+const MOST_DOTS = 1000;
 const PROGRESS_HUES = ["imaged", "uncovered", "contact", "lost", "missed", "other", "scheduled", "ink"];
 
 // Gains are { at_s, amount }. One that never comes has no time.
@@ -85,7 +86,7 @@ function drawResponse() {
 
 // Events are [when, how long it took]. Of a long run the slowest of each few is kept, since the peaks are what matter.
 function latencyTrace(name, events, unit, marker) {
-  const stride = Math.ceil(events.length / MOST_STEPS);
+  const stride = Math.ceil(events.length / MOST_DOTS);
   const slower = (a, b) => (b[1] > a[1] ? b : a);
   const peaks = [];
   for (let first = 0; first < events.length; first += stride) {

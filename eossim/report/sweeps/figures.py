@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eossim.evaluation.sweeps.summary import SweepSummary
-from eossim.report.page import fill, write_text
+from eossim.report.page import fill
 from eossim.report.sweeps.plots import Plot, plots_of
+from eossim.results.exports.saving import save
 
 _MARK = "<!-- Drawn by eossim -->"
 _FRAME_WIDTH = 340
@@ -53,7 +54,7 @@ def write_figures(folder: Path, summary: SweepSummary) -> None:
             for plot in plots_of(study, name, summary.metrics[name]):
                 if any(series.points for series in plot.series):
                     path = folder / f"{place}-{_slug(study.name)}-{_slug(name)}-{plot.kind}.svg"
-                    drawn.add(write_text(path, _figure(plot, study.name)))
+                    drawn.add(save(path, _figure(plot, study.name)))
     for path in set(folder.glob("*.svg")) - drawn:
         if path.is_file() and path.read_bytes().startswith(_MARK.encode()):
             path.unlink()

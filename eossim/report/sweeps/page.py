@@ -16,8 +16,8 @@ _FINDINGS: dict[conclusions.Finding, str] = {
 }
 
 
-def comparison_page(summary: SweepSummary) -> str:
-    """The whole page."""
+def comparison_page(summary: SweepSummary) -> list[bytes]:
+    """The whole page, in pieces."""
     plots = [[plots_of(study, name, summary.metrics[name]) for name in study.metrics] for study in summary.studies]
     return render_page(
         "comparison.html",

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from eossim.results.exports.features import Feature, Strips, image_features, strip_outlines, task_features
 from eossim.results.exports.geojson import geojson_text
-from eossim.results.files import read_summary, replacing
+from eossim.results.exports.saving import save
+from eossim.results.files import read_summary
 from eossim.results.reader import Records, read_records
 from scheduler.errors import InputError, did_you_mean
 
@@ -28,12 +29,12 @@ def export(folder: str | Path, out: str | Path, *, tasks: bool = False) -> Path:
         raise InputError(f"{out} is one of a result's own files; choose another name for --out")
     records = read_records(folder)
     features = task_features(folder, records) if tasks else image_features(folder, records, strip_outlines(records))
-    return _write(out, _text(ending, features, records))
+    return save(out, _text(ending, features, records))
 
 
 def write_observations_geojson(folder: Path, records: Records, strips: Strips) -> Path:
     """Give a folder its observations.geojson."""
-    return _write(folder / "observations.geojson", geojson_text(image_features(folder, records, strips)))
+    return save(folder / "observations.geojson", geojson_text(image_features(folder, records, strips)))
 
 
 def _refuse_other_folders(folder: Path) -> None:
@@ -58,13 +59,3 @@ def _text(ending: str, features: list[Feature], records: Records) -> str:
 
         return czml_text(features, records)
     return geojson_text(features)
-
-
-def _write(path: Path, text: str) -> Path:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    return path

@@ -151,7 +151,9 @@ def polygons_of(shape: Shape, longest_edge_deg: float | None = None) -> list[lis
 
     if longest_edge_deg is not None:
         shape = shapely.segmentize(shape, longest_edge_deg)
-    parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.geom_type == "Polygon" and part.area]
+    snapped = shapely.set_precision(shape, 10**-_DECIMALS)  # rounding alone could make two edges cross
+    parts = shapely.get_parts(shapely.get_parts(shape if snapped.is_empty else snapped))
+    parts = [part for part in parts if part.geom_type == "Polygon" and part.area]
     return [
         [shapely.get_coordinates(ring).round(_DECIMALS) for ring in shapely.get_rings(orient(part))] for part in parts
     ]
