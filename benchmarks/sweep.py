@@ -23,6 +23,7 @@ _SERIAL_SHARE = 2 / 3  # of the time in all, if two workers are twice as fast
 
 
 def time_one_run_s(overrides: list[str]) -> float:
+    """The wall time of one run, with the kernels loaded."""
     eossim.run(eossim.load_scenario("quickstart", overrides=["scenario.hours=1"]))  # compiles the kernels
     began = time.perf_counter()
     eossim.run(eossim.load_scenario("quickstart", overrides=overrides))
@@ -30,6 +31,7 @@ def time_one_run_s(overrides: list[str]) -> float:
 
 
 def time_sweep_s(workers: int, seeds: int, overrides: list[str]) -> float:
+    """The wall time of the whole command."""
     with tempfile.TemporaryDirectory() as folder:
         sweep = Path(folder, "sweep.toml")
         sweep.write_text(_SWEEP, encoding="utf-8")
@@ -43,6 +45,7 @@ def time_sweep_s(workers: int, seeds: int, overrides: list[str]) -> float:
 
 
 def main() -> None:
+    """Print both times, and their ratio."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=240, help="about how long the two sweeps take together")
     parser.add_argument("--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="change a scenario key")

@@ -47,11 +47,15 @@ def lead_of(records: Records) -> Lead:
         kind=_kind(summary),
         facts=_facts(records),
         status=_status(summary),
-        headline=headline(summary),
+        headline=_live_headline(summary) if is_live(summary) else headline(summary),
         story=_story(summary),
         figures=_figures(summary),
         help=help_given(summary),
     )
+
+
+def _live_headline(summary: Summary) -> str:
+    return f"Value {number(summary.value)} in this span, up to {summary.reached[:16].replace('T', ' ')} UTC."
 
 
 def _kind(summary: Summary) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eossim.evaluation.sweeps.summary import Estimate, Interval, Metric, PolicyResult, StudyResult, SweepSummary
+from eossim.results.files import read_csv
 
 RELEASED = Path(__file__).parents[1] / "released"
 ODD_POLICY = "[<b>|\\input{x} & 5%_$\x07]"
@@ -15,7 +16,6 @@ TASK = "<script>document.title='ran'</script><!--"
 SATELLITE = "<b>A&amp;%{x}"
 STATION = '<a href="#">Pole</a>'
 SCENARIO = "</title><i>$data"
-POLICY = "<i>HA</i>"
 
 _FLEET = f"""
 [scenario]
@@ -119,28 +119,16 @@ ORDERS = [
 ]
 SCENARIOS = {
     "orders": _ORDERS,
+    "cloudy": f'{_ORDERS}[clouds]\ngenerator = "systems"\ncloudiness = 0.4\nsystem_km = 600\nforecast_skill = 0.7',
     "run": f'{_FLEET}pointing = "agile"\nstart_step_s = 20\n{_TASKS}{_GROUND}',
     "plan": _FLEET + _TASKS,
     "fleet": _FLEET.replace("satellites = 2", "satellites = 22") + _TASKS,
     "empty": _FLEET,
 }
-SWEEP = f"""
-scenario = "plan.toml"
-seeds = 2
-
-[[studies]]
-name = "<u>Lead</u>"
-baseline = '{POLICY}'
-metrics = ["value", "imaged_share", "response_p50_s", "delivery_p50_s"]
-
-[studies.policies]
-'{POLICY}' = {{ replanning.lead_s = 180 }}
-"2026" = {{ replanning.lead_s = 3600 }}
-"""
 
 
 def write_inputs(folder: Path) -> None:
-    for name, text in (SCENARIOS | {"sweep": SWEEP}).items():
+    for name, text in SCENARIOS.items():
         (folder / f"{name}.toml").write_text(text, encoding="utf-8")
     with (folder / "requests.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([("id", "lat", "lon", "priority"), (TASK, 82, 100, 99), ("=1+1", -20, 350, 1)])
@@ -156,7 +144,8 @@ def grid_summary():
             mean = floor + step / 100
             gain = mean - 0.61
             difference = Interval(gain, gain - 0.01, gain + 0.01, 4) if policies else None
-            metrics = {"share": Estimate(mean, mean - 0.02, mean + 0.02, 4, difference)}
+            share = Estimate(mean, mean - 0.02, mean + 0.02, 4, difference)
+            metrics = {"share": share, "delivery": Estimate(None, None, None, 0)}
             policies.append(PolicyResult(f"{name}, work={work}", {"replanning.work": work}, 4, 0, metrics))
     return SweepSummary(
         format=1,
@@ -165,8 +154,8 @@ def grid_summary():
         name="grid",
         seeds=[1, 2, 3, 4],
         version="0",
-        metrics={"share": Metric("Share", "share", True)},
-        studies=[StudyResult("Effort", "tiny", policies[0].label, ["share"], policies)],
+        metrics={"share": Metric("Share", "share", True), "delivery": Metric("Delivery", "s", False)},
+        studies=[StudyResult("<u>Effort</u>", "tiny", policies[0].label, ["share", "delivery"], policies)],
         failures=[],
     )
 
@@ -188,6 +177,18 @@ def change_rows(path, change):
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
+
+
+def made_live(folder):
+    """Turns a run's folder into that of a service which has yet to take the last image."""
+    change_summary(folder, status="live", upper_bound=None, hindsight=None, reached="2026-04-27T06:00:00Z")
+    last = read_csv(folder / "observations.csv")[-1]["start"]
+    change_rows(folder / "observations.csv", lambda rows: rows[:-1])
+    change_rows(
+        folder / "attempts.csv",
+        lambda rows: [row | {"outcome": "planned"} if row["start"] == last else row for row in rows],
+    )
+    return folder
 
 
 def prose(report: Path) -> str:

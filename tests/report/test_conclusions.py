@@ -4,7 +4,6 @@ from eossim.evaluation.sweeps.summary import Estimate, Interval, Metric, PolicyR
 from eossim.report import write_report
 from eossim.report.sweeps.conclusions import change, conclusion
 from scheduler.errors import InputError
-from tests.report.conftest import Folders
 from tests.report.samples import change_summary, prose
 
 VALUE = Metric("Value", "", True)
@@ -46,15 +45,15 @@ def test_changes_carry_their_sign_and_unit() -> None:
     assert [change(-0.01234, SHARE), change(600, WAIT), change(1234.6, VALUE)] == ["−1.23 points", "+10 min", "+1,235"]
 
 
-def test_failures_are_listed(copied: Folders) -> None:
+def test_failures_are_listed(copied) -> None:
     folder = copied("compare")
     change_summary(folder, status="incomplete", failures=[{"study": "s", "policy": "p", "seed": 2, "error": "<oops>"}])
     text = prose(write_report(folder))
     assert all(words in text for words in ("sweep is incomplete", "1 run failed", "<oops>"))
 
 
-def test_a_study_with_an_unknown_metric_is_refused(copied: Folders) -> None:
+def test_a_study_with_an_unknown_metric_is_refused(copied) -> None:
     folder = copied("compare")
     change_summary(folder, metrics={})
-    with pytest.raises(InputError, match="lacks its metric 'value'"):
+    with pytest.raises(InputError, match="lacks its metric 'share'"):
         write_report(folder)

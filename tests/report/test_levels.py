@@ -9,7 +9,6 @@ import pytest
 
 from eossim.report.levels import Curve, Flow, follow
 from scheduler.model.times import Epoch
-from tests.report.conftest import Folders
 from tests.report.samples import embedded, summary_in
 
 
@@ -25,7 +24,7 @@ def test_a_renewal_comes_before_an_image_at_the_same_moment() -> None:
     assert follow(0.0, math.inf, 9.0, [], jumps).level[-1] == 2
 
 
-def test_levels_match_the_telemetry_of_a_disturbed_run(made: Folders) -> None:
+def test_levels_match_the_telemetry_of_a_disturbed_run(made) -> None:
     data = embedded(made("run") / "report.html")
     events = [json.loads(line) for line in (made("run") / "events.jsonl").read_bytes().splitlines()]
     epoch = Epoch(datetime(2026, 4, 27, tzinfo=UTC))
@@ -50,7 +49,7 @@ def test_the_charge_follows_slews_between_strips(made):
     assert drawn == pytest.approx([event["charge_wh"] for event in heard], abs=0.01)
 
 
-def test_levels_match_the_extremes_of_a_plan_that_rolls(made: Folders) -> None:
+def test_levels_match_the_extremes_of_a_plan_that_rolls(made) -> None:
     satellites = embedded(made("plan") / "report.html")["satellites"]
     for satellite, budget in zip(satellites, summary_in(made("plan"))["budgets"], strict=True):
         assert min(satellite["battery"]["executed"][1]) == pytest.approx(budget["lowest_charge_wh"], abs=0.01)

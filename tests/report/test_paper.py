@@ -15,11 +15,8 @@ SVG = "{http://www.w3.org/2000/svg}"
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
-    write_json(folder / "summary.json", grid_summary())
-    write_report(folder)
-    return folder
+def folder(made):
+    return made("compare")
 
 
 def test_a_numeric_grid_is_a_curve_for_each_named_policy():
@@ -40,7 +37,7 @@ def test_other_grids_have_no_curve(values):
 
 
 def test_a_figures_points_and_intervals_read_true_against_its_ticks(folder):
-    root = ElementTree.parse(folder / "figures/1-effort-share-curves.svg").getroot()
+    root = ElementTree.parse(folder / "figures/1-u-effort-u-share-curves.svg").getroot()
     (low, low_y), *_, (high, high_y) = [
         (float(tick.text), float(tick.get("y"))) for tick in root.findall(f"{SVG}text[@class='y-tick']")
     ]
@@ -68,7 +65,7 @@ def test_markdown_keeps_its_columns_and_names(folder):
     tokens = MarkdownIt("commonmark").enable("table").parse((folder / "comparison.md").read_text(encoding="utf-8"))
     cells = [tokens[place + 1] for place, token in enumerate(tokens) if token.type == "td_open"]
     assert {child.type for cell in cells for child in cell.children} == {"text"}
-    last_row = ["".join(child.content for child in cell.children) for cell in cells[-6:]]
+    last_row = ["".join(child.content for child in cell.children) for cell in cells[30:36]]
     label = ODD_POLICY.replace("\x07", " ") + ", work=64"
     assert last_row == [label, "4", "73.0%", "71.0% to 75.0%", "+12 points*", "+11 to +13 points"]
 

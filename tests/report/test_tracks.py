@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from eossim.report.tracks import split_at_date_line
-from tests.report.conftest import Folders
 from tests.report.samples import embedded
 
 
@@ -13,7 +12,7 @@ def test_a_crossing_reaches_both_edges(side: int) -> None:
     np.testing.assert_array_equal(lat, [0, 10, 12, np.nan, 12, 18])
 
 
-def test_a_track_runs_past_the_targets_of_its_satellite(made: Folders) -> None:
+def test_a_track_runs_past_the_targets_of_its_satellite(made) -> None:
     data = embedded(made("plan") / "report.html")
     for task, sat in zip(data["images"]["task"], data["images"]["sat"], strict=True):
         lon, lat = np.radians(np.array(data["tracks"][sat]["whole"], float))

@@ -9,12 +9,11 @@ import pytest
 from eossim.report import write_report
 from eossim.wording import headline
 from scheduler.errors import InputError
-from tests.report.conftest import Folders
 from tests.report.samples import TASK, change_summary, embedded, prose, summary_in
 
 
 @pytest.mark.parametrize("kind", ["run", "plan", "interrupted", "empty"])
-def test_the_report_agrees_with_the_summary(made: Folders, kind: str) -> None:
+def test_the_report_agrees_with_the_summary(made, kind: str) -> None:
     report, summary = made(kind) / "report.html", summary_in(made(kind))
     tasks = embedded(report)["tasks"]
     assert headline(summary) in prose(report)
@@ -23,7 +22,7 @@ def test_the_report_agrees_with_the_summary(made: Folders, kind: str) -> None:
     assert Counter(reason.replace(" ", "_") for reason in tasks["reason"] if reason) == summary["missed"]
 
 
-def test_a_run_shows_its_disturbances_and_ground_segment(made: Folders) -> None:
+def test_a_run_shows_its_disturbances_and_ground_segment(made) -> None:
     report = made("run") / "report.html"
     data, text = embedded(report), prose(report)
     assert data["events"]["outages"] == [[0, 3600, 7200]]
@@ -35,7 +34,7 @@ def test_a_run_shows_its_disturbances_and_ground_segment(made: Folders) -> None:
     assert 0 == min(data["uplink_wait_s"]) < max(data["uplink_wait_s"])
 
 
-def test_ids_and_longitudes_are_read_as_the_user_meant(made: Folders) -> None:
+def test_ids_and_longitudes_are_read_as_the_user_meant(made) -> None:
     tasks = embedded(made("plan") / "report.html")["tasks"]
     assert tasks["id"][:2] == [TASK, "=1+1"]
     assert tasks["lon"][1] == -10
@@ -44,7 +43,7 @@ def test_ids_and_longitudes_are_read_as_the_user_meant(made: Folders) -> None:
 @pytest.mark.parametrize(
     ("status", "words"), [("running", "still going"), ("interrupted", "was interrupted"), ("failed", "run failed")]
 )
-def test_an_unfinished_run_says_so(copied: Folders, status: str, words: str) -> None:
+def test_an_unfinished_run_says_so(copied, status: str, words: str) -> None:
     folder = copied("interrupted")
     change_summary(folder, status=status)
     with (folder / "events.jsonl").open("a") as file:
@@ -55,13 +54,13 @@ def test_an_unfinished_run_says_so(copied: Folders, status: str, words: str) -> 
     assert "lost" not in embedded(folder / "report.html")["tasks"]["group"]  # a clouded task can still be imaged
 
 
-def test_a_moved_folder_gives_the_same_report(made: Folders, copied: Folders) -> None:
+def test_a_moved_folder_gives_the_same_report(made, copied) -> None:
     folder = copied("run")
     (folder / "report.html").unlink()
     assert write_report(str(folder)).read_bytes() == (made("run") / "report.html").read_bytes()
 
 
-def test_the_policy_allows_only_the_two_scripts(made: Folders) -> None:
+def test_the_policy_allows_only_the_two_scripts(made) -> None:
     head = (made("plan") / "report.html").read_text(encoding="utf-8")[:1000]
     assert re.search(r"default-src 'none'; script-src( 'sha256-[\w+/=]+'){2};", head)
 
@@ -82,7 +81,7 @@ def test_other_folders_are_refused(tmp_path: Path) -> None:
     ["mission.json", "tasks.csv", "observations.csv", "attempts.csv", "contacts.csv", "hindsight.csv", "events.jsonl"],
 )
 @pytest.mark.parametrize("content", [None, b"\xff\xfe\n", b"a,b\n1\n", b"a,b\n1,2\n"])
-def test_a_damaged_file_is_named_and_the_old_report_kept(copied: Folders, name: str, content: bytes | None) -> None:
+def test_a_damaged_file_is_named_and_the_old_report_kept(copied, name: str, content: bytes | None) -> None:
     folder = copied("run")
     before = (folder / "report.html").read_bytes()
     (folder / name).unlink()
@@ -97,7 +96,7 @@ def test_a_damaged_file_is_named_and_the_old_report_kept(copied: Folders, name: 
     ("column", "cell"),
     [("task", "nobody"), ("satellite", "nothing"), ("start", ""), ("data_mb", "nan"), ("data_mb", "x")],
 )
-def test_a_damaged_cell_is_refused(copied: Folders, column: str, cell: str) -> None:
+def test_a_damaged_cell_is_refused(copied, column: str, cell: str) -> None:
     path = copied("plan") / "observations.csv"
     rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
     rows[1][rows[0].index(column)] = cell
@@ -110,14 +109,14 @@ def test_a_damaged_cell_is_refused(copied: Folders, column: str, cell: str) -> N
 @pytest.mark.parametrize(
     ("key", "value"), [("value", "many"), ("value", math.nan), ("budgets", [{}]), ("reached", "x")]
 )
-def test_a_damaged_summary_is_refused(copied: Folders, key: str, value: object) -> None:
+def test_a_damaged_summary_is_refused(copied, key: str, value: object) -> None:
     folder = copied("plan")
     change_summary(folder, **{key: value})
     with pytest.raises(InputError, match=rf"summary\.json is damaged: .*{key}"):
         write_report(folder)
 
 
-def test_a_report_that_cannot_be_written_is_an_input_error(copied: Folders) -> None:
+def test_a_report_that_cannot_be_written_is_an_input_error(copied) -> None:
     report = copied("plan") / "report.html"
     report.unlink()
     report.mkdir()

@@ -56,7 +56,8 @@ class _NotInFirstVersion(Exception):
 
 def scenario_digest(scenario: Scenario) -> str:
     """Covers all that the scenario states. A field at its default is left out, so that adding one changes nothing."""
-    return hashlib.sha256(msgspec.json.encode(_stated(scenario), order="sorted")).hexdigest()[:16]
+    stated = msgspec.msgpack.encode(_stated(scenario), order="sorted")  # JSON would write inf and -inf alike
+    return hashlib.sha256(stated).hexdigest()[:16]
 
 
 def first_version_digest(scenario: Scenario) -> str | None:

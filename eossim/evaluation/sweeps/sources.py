@@ -14,11 +14,8 @@ from msgspec.structs import replace
 from eossim.scenario import Scenario
 
 _OWN_PACKAGES = ("eossim", "scheduler")
-# By package, the code that plans, flies and measures. What only reads, carries or shows data is left out.
-_DECIDING = {
-    "scheduler": ("forecasts/*.py", "model/*.py", "orbits/*.py", "replanning/*.py", "solvers/*.py"),
-    "eossim": ("evaluation/hindsight*.py", "flight/*.py", "results/metrics.py", "simulation/*.py"),
-}
+# What only reads, compares or shows data decides no result. All that is read is in the scenario's own digest.
+_ONLOOKERS = ("eossim/cli/", "eossim/evaluation/sweeps/", "eossim/inputs/", "eossim/report/", "eossim/results/exports/")
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 Files = dict[str, Path]  # by the path from which each is imported, such as "mine/search.py"
@@ -71,11 +68,9 @@ def with_solver(scenario: Scenario, files: Mapping[str, bytes]) -> Iterator[Scen
 
 def _own_files() -> Files:
     files = {}
-    for package, patterns in _DECIDING.items():
-        folder = Path(sys.modules[package].__path__[0])
-        for pattern in patterns:
-            files |= {path.relative_to(folder.parent).as_posix(): path for path in folder.glob(pattern)}
-    return files
+    for package in _OWN_PACKAGES:
+        files |= _package_in(Path(sys.modules[package].__path__[0]).parent, package)
+    return {name: path for name, path in files.items() if not name.startswith(_ONLOOKERS)}
 
 
 def _files_beside(scenario: Scenario) -> Files:
