@@ -1,5 +1,6 @@
 """What the scripts of a run or plan draw. Tables are held as columns, and NaN arrives as null."""
 
+import re
 from typing import Any
 
 import msgspec
@@ -15,6 +16,7 @@ from eossim.results.exports.features import Strips
 from eossim.results.reader import Records
 from scheduler.model.opportunity import Floats
 
+_TELLING_WORDS = ("name", "title", "place", "customer", "client", "order")
 _IMAGE_COLUMNS = ("task", "sat", "start_s", "end_s", "angle_deg", "outcome", "reason", "value", "is_observation")
 _RARE_IMAGE_COLUMNS = ("delivered_s", "placed_by", "chance", "forecast_cloud_pct", "cloud_pct", "usable_share")
 _RARE_TASK_COLUMNS = ("deadline_s", "share", "visits_done", "visits", "detail")
@@ -40,13 +42,19 @@ def chart_data(records: Records, outcomes: Outcomes, strips: Strips) -> dict[str
         "satellites": _satellites(records),
         "budgets": summary.budgets,
         "tasks": _tasks(records, outcomes),
-        "labels": list(records.tasks.labels.items()),  # as an object's keys, headings such as 2026 would move
+        "labels": sorted(records.tasks.labels.items(), key=lambda label: _rank(label[0])),
         "images": images | _filled(records.images, _RARE_IMAGE_COLUMNS),
         "uplink_wait_s": _uplink_waits_s(records, outcomes),
         "contacts": records.contacts,
         "hindsight": records.hindsight,
         "events": records.events,
     }
+
+
+def _rank(heading: str) -> int:
+    """A feed may bring fifty columns. Those that say what a task is, and for whom, go first."""
+    words = re.findall("[a-z]+", heading.lower())
+    return next((rank for rank, word in enumerate(_TELLING_WORDS) if word in words), len(_TELLING_WORDS))
 
 
 def _satellites(records: Records) -> list[dict[str, Any]]:
@@ -103,6 +111,6 @@ def _uplink_waits_s(records: Records, outcomes: Outcomes) -> Floats:
         own = contacts.sat == sat
         next_contact = np.searchsorted(contacts.end_s[own], release_s[sats == sat])
         opens_s[sats == sat] = np.append(contacts.start_s[own], np.nan)[next_contact]
-    waits_s = np.maximum(opens_s - release_s, 0.0)
+    waits_s: Floats = np.maximum(opens_s - release_s, 0.0)
     waits_s[release_s == 0] = 0.0  # the first plan is loaded before the start
     return waits_s.round(3)

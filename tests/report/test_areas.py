@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
+from eossim.evaluation.sweeps.metrics import figures_of
 from eossim.report import shapes, write_report
 from eossim.results.files import read_csv
 from eossim.wording import AREA_BOUND_NOTE
 from scheduler.errors import InputError
+from scheduler.model.images import PLACERS
 from tests.report.samples import change_rows, embedded, made_live, prose, summary_in
 
 
@@ -69,6 +71,18 @@ def test_forecast_is_set_against_outcome(made):
     assert clouds["forecast"]
     for band in clouds["forecast"]:
         assert f"to {band['to']:g}% {band['images']} {band['mean_cloud_pct']:.0f}% {band['usable_share']:.0%}" in text
+
+
+def test_a_sweep_takes_its_figures_for_clouds_and_credit_from_the_summary(made):
+    figures = figures_of(summary_in(made("cloudy")))
+    attempts = read_csv(made("cloudy") / "attempts.csv")
+    usable = [float(attempt["usable_share"]) for attempt in attempts]
+    assert figures["images_lost"] == sum(attempt["outcome"] == "failed" for attempt in attempts)
+    assert figures["lost_share"] == figures["images_lost"] / len(attempts)
+    assert figures["cloud_lost_share"] == pytest.approx(1 - np.mean(usable), abs=1e-3)
+    was_clear = [float(attempt["forecast_cloud_pct"]) < 20 for attempt in attempts]
+    assert figures["usable_if_forecast_clear"] == pytest.approx(np.compress(was_clear, usable).mean(), abs=1e-3)
+    assert sum(figures[f"placed_by_{placer}"] for placer in PLACERS) == pytest.approx(1)
 
 
 def test_a_live_mission_claims_no_bound_and_no_levels(copied):

@@ -102,15 +102,28 @@ def test_czml3_accepts_every_packet(made, tmp_path, kind, tasks):
     czml3.Document(packets=packets)
 
 
-@pytest.mark.skipif("NODE_PATH" not in os.environ, reason="set NODE_PATH to a node_modules with @cesium/engine")
+def read_by_cesium(path, at):
+    """Its entities by id, as they are at one moment."""
+    if not Path(os.environ.get("NODE_PATH", "."), "@cesium/engine").is_dir():
+        pytest.skip("set NODE_PATH to a node_modules folder with @cesium/engine")
+    command = ["node", Path(__file__).with_name("read_czml.cjs"), path, at.isoformat()]
+    return {entity["id"]: entity for entity in json.loads(subprocess.check_output(command, timeout=120))}
+
+
+def test_cesium_fills_outlines_with_a_hole_and_over_a_pole(made, tmp_path):
+    path = export(made("orders"), tmp_path / "tasks.czml", tasks=True)
+    entities = read_by_cesium(path, datetime(2026, 4, 27, 1, tzinfo=UTC)).values()
+    for task in read_csv(made("orders") / "tasks.csv")[:3]:
+        drawn_km2 = sum(entity["area_km2"] for entity in entities if entity["name"] == task["id"])
+        assert drawn_km2 == pytest.approx(size_km2(shapely.from_wkt(task["geometry"])), rel=0.002)
+
+
 def test_cesium_flies_the_orbits_and_draws_the_footprints(made, tmp_path):
     folder = made("orders")
     records = read_records(folder)
     at = moments([read_csv(folder / "observations.csv")[2]["start"]])[0]
     at = at.replace(microsecond=999_000).astimezone(UTC)
-    path = export(folder, tmp_path / "scene.czml")
-    command = ["node", Path(__file__).with_name("read_czml.cjs"), path, at.isoformat()]
-    entities = {each["id"]: each for each in json.loads(subprocess.check_output(command, timeout=120))}
+    entities = read_by_cesium(export(folder, tmp_path / "scene.czml"), at)
     at_s = np.array([(at - records.spec.start).total_seconds()])
     for sat, satellite in enumerate(records.spec.satellites, 1):
         true_m = Orbit(satellite.elements, records.spec.start).states(at_s)[0, :3] * 1000

@@ -57,6 +57,11 @@ def _images_commanded(summary: RunSummary) -> float:
     return float(sum(budget["planned_images"] for budget in summary["budgets"]))
 
 
+def _usable_if_forecast_clear(summary: RunSummary) -> float | None:
+    bands = (summary.get("clouds") or {}).get("forecast", ())
+    return next((float(band["usable_share"]) for band in bands if band["from"] == 0), None)
+
+
 def _placed_by(placer: str) -> Read:
     def read(summary: RunSummary) -> float | None:
         counts = summary.get("placed_by") or {}
@@ -88,6 +93,7 @@ METRICS = {
     "images_lost": _less("Images lost", "", _total("failures")),
     "lost_share": _less("Share of images lost", "share", _share(_total("failures"), _images_commanded)),
     "cloud_lost_share": _less("Share lost to cloud", "share", _if_recorded("clouds", "lost_share")),
+    "usable_if_forecast_clear": _more("Usable when forecast clear", "share", _usable_if_forecast_clear),
     "placed_by_round": _more("Placed by a round", "share", _placed_by("round")),
     "placed_by_urgent": _less("Placed as urgent", "share", _placed_by("urgent")),
     "placed_by_repair": _less("Placed by a repair", "share", _placed_by("repair")),

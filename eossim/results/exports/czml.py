@@ -11,6 +11,7 @@ from eossim.results.exports.features import Feature, html_table, polygons_of
 from eossim.results.reader import Records
 from scheduler.errors import InputError
 from scheduler.model.opportunity import Floats
+from scheduler.model.outlines import Shape
 from scheduler.model.spec import MissionSpec, Station
 from scheduler.model.times import DAY_S, Epoch
 from scheduler.orbits.orbit import Orbit
@@ -22,6 +23,7 @@ MOST_SAMPLES = 5_000_000  # of all the orbits: about 200 MB, which a browser can
 _STEP_S = 120.0  # with _DEGREE, this puts a low orbit within a few metres of SGP4's
 _DEGREE = 5
 _LONGEST_EDGE_DEG = 0.5
+_NEAR_POLE_DEG = 89.999
 _IMAGED = (0, 114, 178)
 _MISSED = (230, 159, 0)
 _STATION = (0, 158, 115)
@@ -104,14 +106,29 @@ def _on_the_ground(own_id: str, feature: Feature, availability: str) -> list[Pac
         "position": {"cartographicDegrees": _middle(feature)},
         "properties": {key: value for key, value in feature.row.items() if value is not None},
     }
-    if feature.shape is None:
+    pieces = [] if feature.shape is None else _drawable(feature.shape)
+    polygons = [_polygon(rings, rgb) for piece in pieces for rings in polygons_of(piece, _LONGEST_EDGE_DEG)]
+    if not polygons:
         return [packet | {"point": {"pixelSize": 6, "color": _colour(rgb)}}]
-    first, *others = [_polygon(rings, rgb) for rings in polygons_of(feature.shape, _LONGEST_EDGE_DEG)]
+    first, *others = polygons
     children = [
         {"id": f"{own_id}-part-{part}", "parent": own_id, **shared, "polygon": polygon}
         for part, polygon in enumerate(others, 2)
     ]
     return [packet | {"polygon": first}, *children]
+
+
+def _drawable(shape: Shape) -> list[Shape]:
+    """Pieces that Cesium can fill. It fails on a corner at a pole, and on a polygon that wraps round the Earth."""
+    import shapely
+
+    quarters = [shapely.box(west, -_NEAR_POLE_DEG, west + 90, _NEAR_POLE_DEG) for west in range(-180, 180, 90)]
+    pieces = []
+    for polygon in shapely.get_parts(shape):
+        west, south, east, north = polygon.bounds
+        is_awkward = east - west > 90 or max(-south, north) > _NEAR_POLE_DEG
+        pieces += list(shapely.intersection(polygon, quarters)) if is_awkward else [polygon]
+    return pieces
 
 
 def _middle(feature: Feature) -> list[float]:
