@@ -6,10 +6,18 @@ import subprocess
 from datetime import datetime, timedelta
 
 import pytest
+from typer.testing import CliRunner
 
 import eossim
+from eossim.cli import app
 from scheduler.model.settings import ALGORITHMS
 from tests.builders import EOSSIM, command, rows, scenario_file
+from tests.simulation.flights import flown
+
+
+def invoked(*arguments):
+    """A command in this process."""
+    return CliRunner().invoke(app, list(map(str, arguments)))
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +27,14 @@ def planned(tmp_path_factory):
     return folder / "scenario.toml", folder / "out"
 
 
+@pytest.fixture(scope="module")
+def best(planned):
+    return eossim.plan(planned[0], algorithm="exact", seconds=60).value
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_every_algorithm_gives_a_valid_plan_with_a_bound(planned, tmp_path, algorithm):
-    result, best = (
-        eossim.plan(planned[0], tmp_path, algorithm=algorithm),
-        eossim.plan(planned[0], algorithm="exact", seconds=60).value,
-    )
+def test_every_algorithm_gives_a_valid_plan_with_a_bound(planned, best, tmp_path, algorithm):
+    result = eossim.plan(planned[0], tmp_path, algorithm=algorithm)
     assert eossim.check(planned[0], tmp_path).faults == ()
     assert 0.9 * best < result.value <= best <= result.upper_bound + 1e-6 < 1.03 * best
 
@@ -32,7 +42,7 @@ def test_every_algorithm_gives_a_valid_plan_with_a_bound(planned, tmp_path, algo
 @pytest.mark.parametrize("change", [{"tasks": "none"}, {"fleet.max_images": 0}, {"fleet.max_off_nadir_deg": 0.0001}])
 def test_nothing_to_do_is_no_error(planned, tmp_path, change):
     scenario = eossim.load_scenario(planned[0], overrides=[f"{key}={value}" for key, value in change.items()])
-    for job in (eossim.plan, eossim.run):
+    for job in (eossim.plan, flown):
         result = job(scenario, tmp_path)
         assert (result.value, result.upper_bound) == (0, 0) and eossim.check(scenario, tmp_path).is_valid
 
@@ -40,11 +50,11 @@ def test_nothing_to_do_is_no_error(planned, tmp_path, change):
 @pytest.mark.parametrize("pointing", ["roll", "agile"])
 def test_written_passes_serve_as_a_windows_file(planned, tmp_path, pointing):
     settings = [f"fleet.pointing={pointing}"]
-    assert command("passes", planned[0], "--out", tmp_path / "windows.csv", "--set", *settings).returncode == 0
+    assert invoked("passes", planned[0], "--out", tmp_path / "windows.csv", "--set", *settings).exit_code == 0
     predicted = eossim.load_scenario(planned[0], overrides=settings)
     given = eossim.load_scenario(planned[0], overrides=[*settings, f"windows.file={tmp_path / 'windows.csv'}"])
     assert eossim.passes(given) == eossim.passes(predicted) != []
-    eossim.run(given, tmp_path / "out")
+    flown(given, tmp_path / "out")
     assert eossim.check(predicted, tmp_path / "out").faults == eossim.check(given, tmp_path / "out").faults == ()
 
 
@@ -100,8 +110,8 @@ def test_check_finds_two_satellites_on_one_antenna(tmp_path):
 
 
 def test_the_check_command_exits_by_its_verdict(planned):
-    good, bad = command("check", *planned), command("check", *planned, "--set", "fleet.max_images=1")
-    assert (good.returncode, bad.returncode) == (0, 1) and "INVALID" in bad.stdout
+    good, bad = invoked("check", *planned), command("check", *planned, "--set", "fleet.max_images=1")
+    assert (good.exit_code, bad.returncode) == (0, 1) and "INVALID" in bad.stdout
 
 
 @pytest.mark.parametrize(
@@ -116,9 +126,17 @@ def test_the_check_command_exits_by_its_verdict(planned):
         (["plan", "agile-ground", "--algorithm", "exact"], "cannot honour the battery"),
     ],
 )
-def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, cause):
-    done = command(*arguments, "--out", tmp_path / "out")
-    assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
+def test_bad_input_is_refused_with_the_cause(tmp_path, arguments, cause):
+    error = invoked(*arguments, "--out", tmp_path / "out").exception
+    assert isinstance(error, eossim.InputError) and cause in str(error)
+
+
+def test_a_huge_scenario_is_refused_at_once_with_2_and_the_setting_to_change(tmp_path):
+    huge = ["fleet.pointing=agile", "fleet.start_step_s=0.5", "fleet.satellites=21", "scenario.hours=168"]
+    huge.append("tasks.lifetime_h=[100, 160]")
+    done = command("run", scenario_file(tmp_path), "--out", tmp_path / "out", *(f"--set={one}" for one in huge))
+    assert done.returncode == 2 and "start_step_s" in done.stderr and "Traceback" not in done.stderr
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_users_own_task_file_is_never_overwritten(planned, tmp_path):

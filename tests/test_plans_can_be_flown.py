@@ -8,6 +8,7 @@ from eossim.evaluation.hindsight import scenario_problem
 from scheduler.model.spec import Station, Window
 from scheduler.solvers.paths import crowding
 from tests.builders import at, elements, satellite, scenario_file, task
+from tests.simulation.flights import flown
 
 
 def scenario(folder, bus, tasks=None, **mission):
@@ -16,7 +17,7 @@ def scenario(folder, bus, tasks=None, **mission):
 
 
 def assert_flown(made, folder):
-    for job in (eossim.plan, eossim.run):
+    for job in (eossim.plan, flown):
         result = job(made, folder / "out")
         assert result.value > 0 and not result.summary.get("refusals")
         assert eossim.check(made, folder / "out").faults == ()

@@ -84,7 +84,9 @@ def _show_budgets(budgets: Sequence[Budget], was_flown: bool) -> None:
     if len(budgets) > _MOST_SATELLITES:
         names = [f"all {len(budgets)}"]
         columns = {key: [None if None in amounts else sum(amounts)] for key, amounts in columns.items()}
-    shown = [key for key, amounts in columns.items() if any(amounts) or key == "planned_images"]
+    has_data = any(columns["planned_mb"]) or any(columns["limit_mb"])
+    shown = [key for key, amounts in columns.items() if any(amount is not None for amount in amounts)]
+    shown = [key for key in shown if has_data or not key.endswith("_mb")]
     shown = [key for key in shown if was_flown or not key.startswith("used")]
     cells = [["-" if amount is None else number(round(amount)) for amount in columns[key]] for key in shown]
     show_table(["Satellite", *(_BUDGET_HEADINGS[key] for key in shown)], zip(names, *cells, strict=True))

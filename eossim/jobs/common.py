@@ -10,12 +10,13 @@ import msgspec
 from msgspec.structs import replace
 
 from eossim.inputs import load_scenario
+from eossim.inputs.faults import python_warning
 from eossim.results import frames
 from eossim.results.files import csv_text
 from eossim.results.summary import Summary
 from eossim.scenario import Scenario
 from scheduler.errors import InputError
-from scheduler.model.settings import Replanning
+from scheduler.model.settings import ALGORITHMS, Replanning
 from scheduler.model.tasks import Task
 from scheduler.model.validation import convert
 
@@ -91,9 +92,17 @@ def with_replanning(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 def with_algorithm(scenario: Scenario, algorithm: "str | Solver | None") -> Scenario:
     """The scenario with another algorithm. A callable goes by the name `module:object`."""
     if callable(algorithm):
-        named = algorithm if hasattr(algorithm, "__qualname__") else type(algorithm)
+        function = getattr(algorithm, "func", algorithm)  # of a functools.partial
+        named: Any = function if hasattr(function, "__qualname__") else type(function)
         algorithm = f"{named.__module__}:{named.__qualname__}"[:_LONGEST_NAME]
     return with_replanning(scenario, {"algorithm": algorithm} if algorithm else {})
+
+
+def warn_of_unread_params(scenario: Scenario) -> None:
+    """No built-in algorithm reads `[replanning.params]`."""
+    settings = scenario.mission.replanning
+    if settings.params and settings.algorithm in ALGORITHMS:
+        python_warning(f"[replanning.params] is for a solver of your own, so {settings.algorithm!r} does not read it")
 
 
 def compile_kernels(algorithm: str, on_progress: OnProgress, tasks: Sequence[Task] = ()) -> None:

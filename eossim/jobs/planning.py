@@ -53,6 +53,7 @@ def plan(
     scenario = common.with_algorithm(common.bounded(scenario), algorithm)
     if seconds is not None or work is not None:
         scenario = common.with_replanning(scenario, {"seconds": seconds, "work": work})
+    common.warn_of_unread_params(scenario)
     solver = _solver(scenario, algorithm)
     folder = None if out is None else Path(out)
     history = History(scenario)

@@ -19,7 +19,8 @@ from scheduler.service.calls import Caller
 from scheduler.service.client import Client, Unreachable
 
 if TYPE_CHECKING:
-    from scheduler.solvers.search import Solver
+    from scheduler.model.problem import Problem
+    from scheduler.solvers.search import Search, Solution, Solver
 
 _GOODBYE_S = 2.0
 
@@ -45,6 +46,7 @@ def run(
     told where. However it ends, `out` holds the results so far.
     """
     scenario = common.with_algorithm(common.bounded(scenario), algorithm)
+    common.warn_of_unread_params(scenario)
     if speed is not None and not 0 < speed < math.inf:
         raise InputError(f"speed is {speed:g}, but must be above 0")
     if callable(algorithm) and (speed or connect or bind != ANY_LOCAL_PORT):
@@ -75,12 +77,26 @@ def _own(own: OwnScheduler, mission: str | None) -> Iterator[Client]:
     own.stop()  # its memory is free for hindsight
 
 
-def _within(name: str, solver: "Solver") -> Caller:
+@contextmanager
+def _within(name: str, solver: "Solver") -> Iterator[Caller]:
     """A scheduler in this process, since a function cannot be sent to another."""
     from scheduler.service.local import LocalClient
     from scheduler.solvers.registry import guarded
 
-    return LocalClient({name: guarded(solver, name)})
+    raised: list[Exception] = []  # the scheduler passes on only the words
+
+    def remembering(problem: "Problem", search: "Search") -> "Solution":
+        try:
+            return solver(problem, search)
+        except Exception as error:
+            raised.append(error)
+            raise
+
+    with LocalClient({name: guarded(remembering, name)}) as client:
+        try:
+            yield client
+        except InputError as error:
+            raise error from (raised[0] if raised else None)
 
 
 @contextmanager

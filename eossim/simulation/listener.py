@@ -47,7 +47,8 @@ class Listener:
         elif kind in ("outage", "outage_ended") and event["satellite"] in self._fleet:
             self._learn_of_outage(event, is_down=kind == "outage")
         elif kind == "round_failed":
-            raise InputError(f"the solver failed in round {event['round']}: {event['error']}")
+            cause = event["error"].removeprefix("InputError: ")
+            raise InputError(f"round {event['round']} failed: {cause}")
 
     def _command(self, task: Task, event: Message) -> None:
         sat = self._sky.sat_index[self._spacecraft_name(event)]

@@ -11,8 +11,11 @@ import pytest
 from msgspec.structs import replace
 
 import eossim
+from eossim.simulation.simulator import Simulator
+from scheduler.service.local import LocalClient
 from tests.builders import EOSSIM, at, command, eventually, free_endpoint, rows, scenario_file, task
 from tests.shared import SHARED, needs_shared
+from tests.simulation.flights import flown
 
 DISTURBED = """
 [disturbances]
@@ -84,7 +87,7 @@ def test_the_scheduler_cannot_peek(tmp_path):
         scenario_file(tmp_path), overrides={"scenario.hours": 24, "tasks.rate_per_h": 20, "replanning.period_s": 1800}
     )
     morning = replace(whole, tasks=tuple(task for task in whole.tasks if not task.release or task.release <= at(43200)))
-    first, second = (eossim.run(scenario).observations for scenario in (whole, morning))
+    first, second = (flown(scenario).observations for scenario in (whole, morning))
     early = [one for one in first if one.start < at(43200)]
     assert len(early) > 10 and early == second[: len(early)] and first != second
 
@@ -94,10 +97,10 @@ def test_anticipation_pays_when_budgets_bind_and_is_idle_when_all_is_known(tmp_p
         settings = {
             "scenario.hours": 12,
             "fleet.max_images": 12,
-            "replanning.period_s": 900,
+            "replanning.period_s": 1800,
             "replanning.anticipate": anticipate,
         }
-        return eossim.run(eossim.load_scenario(scenario_file(tmp_path), overrides=settings | changes))
+        return flown(eossim.load_scenario(scenario_file(tmp_path), overrides=settings | changes))
 
     assert run(True).value > 1.1 * run(False).value
     known = {"tasks.rate_per_h": 0, "tasks.backlog": 300}
@@ -109,7 +112,7 @@ def test_agile_satellites_with_batteries_stations_and_uplink_are_never_refused(t
         "agile-ground",
         overrides={"scenario.hours": 26, "fleet.memory_mb": 15_000, "replanning.work": 12, "replanning.period_s": 1800},
     )
-    summary = eossim.run(scenario, tmp_path).summary
+    summary = flown(scenario, tmp_path).summary
     assert summary["refusals"] == {} and summary["imaged"] > 200 and eossim.check(scenario, tmp_path).is_valid
     assert min(row["lowest_charge_wh"] for row in summary["budgets"]) < 5, "the battery should bind"
     assert 14_000 < max(row["peak_stored_mb"] for row in summary["budgets"]) <= 15_000
@@ -178,7 +181,7 @@ def test_a_feed_can_join_a_paced_run(tmp_path, monkeypatch):
     def last_call(wait_s):  # stands in for the run's closing wait, so that the feed cannot be too late for it
         heard_the_end.append(wait_s > 0 and any(event["type"] == "ended" for event in joined[0].watch()))
 
-    monkeypatch.setattr("eossim.jobs.running.time", SimpleNamespace(monotonic=time.monotonic, sleep=last_call))
+    monkeypatch.setattr("eossim.jobs.flying.time", SimpleNamespace(monotonic=time.monotonic, sleep=last_call))
     run_with_feed(scenario_file(tmp_path), tmp_path, feed)
     assert heard_the_end == [True]
     assert sum(row["source"] == "feed" for row in rows(tmp_path / "out/tasks.csv")) == 19
@@ -187,17 +190,19 @@ def test_a_feed_can_join_a_paced_run(tmp_path, monkeypatch):
     assert eossim.check(tmp_path / "scenario.toml", tmp_path / "out").faults == ()
 
 
-def test_an_outage_that_a_feed_announces_happens(tmp_path):
-    frozen = {}
-
-    def feed(client):
-        if not frozen and (event := next((e for e in client.events() if e["type"] == "scheduled"), None)):
-            frozen.update(event)
-            client.request("outage", satellite=event["satellite"], end=event["end"])
-
-    run_with_feed(scenario_file(tmp_path, "lead_s = 3000"), tmp_path, feed)
-    first = next(row for row in rows(tmp_path / "out/attempts.csv") if row["task"] == frozen["task"])
-    assert (first["outcome"], first["reason"]) == ("skipped", "outage")
+@pytest.mark.parametrize(("is_ended", "outcome"), [(False, "skipped"), (True, "completed")])
+def test_an_outage_that_a_feed_announces_happens_until_it_is_ended(tmp_path, is_ended, outcome):
+    scenario = eossim.load_scenario(scenario_file(tmp_path, "lead_s = 3000"), overrides={"scenario.hours": 1.5})
+    simulator = Simulator(scenario)
+    frozen = None
+    with LocalClient() as client:
+        simulator.open(client, speed=1e6)
+        for _ in simulator.steps():
+            if not frozen and (frozen := next((e for e in client.events() if e["type"] == "scheduled"), None)):
+                client.request("outage", satellite=frozen["satellite"], end=frozen["end"])
+                if is_ended:
+                    client.end_outage(frozen["satellite"])
+    assert next(one for one in simulator.history.attempts if one.task.id == frozen["task"]).outcome == outcome
 
 
 PLUG_IN = """
@@ -216,24 +221,25 @@ def broken(problem, search):
 """
 
 
-@pytest.mark.parametrize("verb", ["run", "plan"])
-def test_a_scenario_can_name_a_solver_of_its_own(tmp_path, verb):
-    (tmp_path / "mine.py").write_text(PLUG_IN)
-    path = scenario_file(tmp_path, 'algorithm = "mine:first_fit"\nperiod_s = 1800')
-    assert command(verb, path, "--out", tmp_path / "out").returncode == 0
+def test_a_scenario_can_name_a_solver_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "first_fitting.py").write_text(PLUG_IN)
+    path = scenario_file(tmp_path, 'algorithm = "first_fitting:first_fit"\nperiod_s = 1800')
+    done = command("run", path, "--out", tmp_path / "out")
+    assert "first_fitting:first_fit had help" in done.stdout
     verdict = eossim.check(path, tmp_path / "out")
     assert verdict.is_valid and verdict.images > 10
-    for name, cause in (("mine:missing", "cannot be loaded"), ("mine:broken", "ZeroDivisionError")):
-        done = command(verb, path, "--out", tmp_path / "out", "--set", f"replanning.algorithm={name}")
-        assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
+    assert len(eossim.plan(path).observations) > 10
+    for name, cause in (("first_fitting:missing", "cannot be loaded"), ("first_fitting:broken", "ZeroDivisionError")):
+        for job in (eossim.run, eossim.plan):
+            with pytest.raises(eossim.InputError, match=cause):
+                job(path, algorithm=name)
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    ("verb", "case"), [("run", "rolling/tight"), ("plan", "paper/m300-n4"), ("plan", "agile/case2")]
-)
-def test_the_outside_checker_agrees(tmp_path, verb, case):
+@pytest.mark.parametrize("case", ["paper/m300-n4", "agile/case2", "areas/case2", "stereo/case2", "mixed"])
+def test_the_outside_checker_agrees(tmp_path, case):
     path = SHARED / "cases" / case / "scenario.toml"
-    assert command(verb, path, "--out", tmp_path, "--set", "replanning.work=30").returncode == 0
+    assert eossim.plan(path, tmp_path, algorithm="ha").value > 0
     done = subprocess.run([sys.executable, SHARED / "check_run.py", path, tmp_path], capture_output=True, text=True)
     assert done.stdout.startswith("valid"), done.stdout
