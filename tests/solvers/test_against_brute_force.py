@@ -153,7 +153,7 @@ def can_fly(sky, sat, rows, *, to_the_end=True):
         for start_s, end_s, slew_s, data_mb in shots(row, slew_time_s(bus, abs(row["angle_deg"] - facing_deg))):
             if start_s - free_s < slew_s - 1e-9 or memory.shortage(start_s, data_mb):
                 return False
-            memory.store(start_s, end_s, data_mb, None, 0)
+            memory.store(start_s, end_s, data_mb, None)
             battery.run(start_s - slew_s, 0)
             battery.run(start_s, bus.slew_w)
             battery.run(end_s, bus.imaging_w)
