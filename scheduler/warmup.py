@@ -12,6 +12,7 @@ from scheduler.model.schedule import add_all, clear, new_schedule, reset
 from scheduler.model.settings import Replanning
 from scheduler.model.spec import Elements, MissionSpec, Satellite
 from scheduler.model.tasks import Task
+from scheduler.orbits.loading import load_kernels
 from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
 from scheduler.replanning.problems import ProblemBuilder
@@ -22,6 +23,7 @@ from scheduler.solvers.search import Effort, Search
 from scheduler.solvers.urgent import place
 
 STAGES = ("passes", "feasibility rules", "heuristic", "ant colony", "prices", "annealing", "fast replanning", "solver")
+_STAGES_OF_EVERY_PLAN = ("passes", "feasibility rules", "prices", "solver")
 
 
 class WarmUpError(RuntimeError):
@@ -34,12 +36,15 @@ def warm_up(
     *,
     strips: bool = False,
     pairs: bool = False,
+    agile: bool = False,
+    only_algorithm: bool = False,
 ) -> None:
     """`on_stage` is told each of STAGES as it begins.
 
-    `strips` and `pairs` add the kernels for areas and for stereo, which are otherwise compiled when first needed.
+    `strips`, `pairs` and `agile` add the kernels for areas, for stereo and for agile satellites' passes, which are
+    otherwise compiled when first needed. `only_algorithm` leaves out what a single plan by that algorithm does not use.
     """
-    toys = _Toys(algorithm, strips=strips, pairs=pairs)
+    toys = _Toys(algorithm, strips=strips, pairs=pairs, agile=agile)
     steps: tuple[Callable[[], None], ...] = (
         toys.predict,
         toys.check,
@@ -52,6 +57,8 @@ def warm_up(
     )
     for stage, step in zip(STAGES, steps, strict=True):
         on_stage(stage)
+        if only_algorithm and stage not in _STAGES_OF_EVERY_PLAN:
+            continue
         try:
             step()
         except Exception as error:
@@ -64,19 +71,23 @@ def warm_up(
 class _Toys:
     """Two tasks at the pole that clash, as points, and as strips and pairs if those are wanted."""
 
-    def __init__(self, algorithm: str, *, strips: bool, pairs: bool) -> None:
+    def __init__(self, algorithm: str, *, strips: bool, pairs: bool, agile: bool) -> None:
         self._is_exact = algorithm == "exact"  # which takes neither batteries nor areas
         self._has_strips = strips and not self._is_exact
         self._has_pairs = pairs
+        self._is_agile = agile
         self._problems: list[Problem] = []
 
     def predict(self) -> None:
+        load_kernels(agile=self._is_agile, pairs=self._has_pairs, strips=self._has_strips)
         builder = ProblemBuilder(_toy_sky(battery_wh=None if self._is_exact else 1.0))
         tasks = [Task(id=str(priority), lat=90, lon=0, priority=priority) for priority in (1, 2)]
         points = all_opportunities(builder.sky, tasks)
         tables = [(points, NO_AREAS), _with_strip(points)] if self._has_strips else [(points, NO_AREAS)]
         for table, areas in tables:
-            table["is_pair"][:1] = table["off_centre_s"][:1] = self._has_pairs
+            if self._has_pairs:
+                table["is_pair"][0] = 1
+                table["off_centre_s"][0] = 1.0
             self._problems.append(builder.build(table, builder.fresh_ledgers(), 0.0, 3600.0, areas))
 
     def check(self) -> None:

@@ -51,6 +51,8 @@ STORE = np.dtype(
 )
 # A store's income per second up to a time. Each store's flows end with one that lasts for ever.
 FLOW = np.dtype([("until_s", "f8"), ("rate", "f8")])
+# As much of a satellite's last frozen image as the next slew depends on. One of no length leaves it at nadir.
+POINTING = np.dtype([("start", "f8"), ("end", "f8"), ("angle_deg", "f8"), ("look_out", "f4", 3)], align=True)
 
 
 class _Tables(NamedTuple):
@@ -80,7 +82,7 @@ class Problem(_Tables):
         """How many tasks have rows."""
         return len(self.task_first) - 1
 
-    @property
+    @cached_property
     def first_rows(self) -> Ints:
         """Each task's first row."""
         return self.task_rows[self.task_first[:-1]]
@@ -131,7 +133,11 @@ class Problem(_Tables):
 
     def top_worth(self) -> Floats:
         """The most that each task can be worth."""
-        return np.maximum.reduceat(self.opportunities["worth"][self.task_rows], self.task_first[:-1])
+        return self.top_of_each_task(np.ascontiguousarray(self.opportunities["worth"]))
+
+    def top_of_each_task(self, values: Floats) -> Floats:
+        """For each task, the greatest of the values that stand beside its rows."""
+        return np.maximum.reduceat(values[self.task_rows], self.task_first[:-1])
 
     def typical_worth(self) -> float:
         """The mean of the tasks' top worths, in which an area counts once, by the mean of its own."""
@@ -160,12 +166,23 @@ def imaging_time_s(rows: Row | Table) -> Any:
     return rows["end"] - rows["start"] - rows["gap_s"]
 
 
+@inline_kernel
+def has_room(budget: Row, image: Row) -> bool:
+    """Eq. 3 and 4, for one more row in what is left of a budget."""
+    return bool(budget["images"] >= image_count(image) and budget["data_mb"] + TOLERANCE >= image["data_mb"])
+
+
 def fits_budget(opportunities: Table, budgets: Table) -> Mask:
     """For each row, whether it alone fits in its budget."""
-    left = budgets.take(opportunities["budget"])
-    has_images = left["images"] >= image_count(opportunities)
-    has_memory = left["data_mb"] + TOLERANCE >= opportunities["data_mb"]
-    return np.asarray(has_images & has_memory)
+    fits = np.empty(len(opportunities), bool)
+    _mark_fitting(opportunities, budgets, fits)
+    return fits
+
+
+@kernel
+def _mark_fitting(opportunities: Table, budgets: Table, fits: Mask) -> None:
+    for row in range(len(opportunities)):
+        fits[row] = has_room(budgets[opportunities[row]["budget"]], opportunities[row])
 
 
 @inline_kernel
@@ -210,12 +227,15 @@ def may_be_first(satellite: Row, image: Row) -> bool:
 
 
 @kernel
-def set_entry_slews(opportunities: Table, satellites: Table, last_images: Table) -> None:
-    """`last_images` has each satellite's last frozen image, or a row with no length for one still at nadir."""
+def set_entry_slews(opportunities: Table, satellites: Table, pointings: Table) -> None:
+    """Fill in `entry_slew_s`. `pointings` has a POINTING record for each satellite that has rows, in order."""
+    place = 0
     for row in range(len(opportunities)):
         image = opportunities[row]
         satellite = satellites[image["sat"]]
-        last = last_images[image["sat"]]
+        if row and image["sat"] != opportunities[row - 1]["sat"]:
+            place += 1
+        last = pointings[place]
         if last["end"] > last["start"]:
             image["entry_slew_s"] = slew_s(satellite, last, image)
         else:
@@ -228,21 +248,3 @@ def chain_slews(plan: Table, satellites: Table) -> None:
     for row in range(1, len(plan)):
         if plan[row]["sat"] == plan[row - 1]["sat"]:
             plan[row]["entry_slew_s"] = slew_s(satellites[plan[row]["sat"]], plan[row - 1], plan[row])
-
-
-@kernel
-def survey_images(opportunities: Table, satellites: Table) -> None:
-    """Set each satellite's `longest_image_s` and `skippable`.
-
-    Slew time is subadditive, so an image can be skipped unless it crosses the sky faster than a slew could.
-    """
-    for sat in range(len(satellites)):
-        satellite = satellites[sat]
-        satellite["longest_image_s"] = 0.0
-        satellite["skippable"] = 1
-        for row in range(satellite["first"], satellite["last"]):
-            image = opportunities[row]
-            duration_s = image["end"] - image["start"]
-            satellite["longest_image_s"] = max(satellite["longest_image_s"], duration_s)
-            if satellite["agile"] and slew_s(satellite, image, image) > duration_s + 2 * satellite["settle_s"]:
-                satellite["skippable"] = 0

@@ -8,7 +8,17 @@ from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.chosen import Chosen, after, before, none_chosen, toggle_bit
 from scheduler.model.coverage import Coverage, new_coverage, recount, uncover
 from scheduler.model.opportunity import Floats, Ints, Row, Table
-from scheduler.model.problem import NONE, TOLERANCE, Problem, follows, image_count, imaging_time_s, may_be_first
+from scheduler.model.problem import (
+    NONE,
+    TOLERANCE,
+    Problem,
+    fits_budget,
+    follows,
+    has_room,
+    image_count,
+    imaging_time_s,
+    may_be_first,
+)
 from scheduler.model.stores import drawn, store_slack
 
 _TOTALS = np.dtype(
@@ -78,6 +88,13 @@ def by_falling_worth(problem: Problem, rows: Ints) -> Ints:
     return rows[np.argsort(-problem.opportunities["worth"][rows], kind="stable")]
 
 
+def open_rows(problem: Problem, schedule: Schedule) -> Ints:
+    """The rows, other than strips, whose tasks are not in a plan and whose budgets still have room for them."""
+    rows = np.flatnonzero(fits_budget(problem.opportunities, schedule.left))
+    rows = rows[schedule.row_of_task[problem.opportunities["task"][rows]] == NONE]
+    return rows if problem.cover is None else rows[problem.cover.strip_of_row[rows] == NONE]
+
+
 def is_feasible(problem: Problem, plan: Ints) -> bool:
     """Whether rows of the table, in any order, make a plan that can be flown."""
     plan = np.sort(np.asarray(plan, np.int64))
@@ -99,8 +116,7 @@ def in_time(opportunities: Table, satellite: Row, first: int, second: int) -> bo
 @inline_kernel
 def affordable(schedule: Schedule, image: Row) -> bool:
     """Eq. 3 and 4."""
-    left = schedule.left[image["budget"]]
-    return bool(left["images"] >= image_count(image) and left["data_mb"] + TOLERANCE >= image["data_mb"])
+    return has_room(schedule.left[image["budget"]], image)
 
 
 @inline_kernel

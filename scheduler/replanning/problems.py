@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scheduler.compiled import kernel
 from scheduler.model.cover import cover_of
 from scheduler.model.crossings import NO_AREAS, Areas
-from scheduler.model.indexing import indexed_problem, starts_run
-from scheduler.model.opportunity import OPPORTUNITY, Ints, Table, by_satellite, joined, where
-from scheduler.model.problem import BUDGET, FLOW, SATELLITE, STORE, Problem, set_entry_slews, turn_s
+from scheduler.model.indexing import indexed_problem
+from scheduler.model.opportunity import Floats, Ints, Table, joined, where
+from scheduler.model.problem import BUDGET, FLOW, POINTING, SATELLITE, STORE, Problem, set_entry_slews, turn_s
 from scheduler.model.spec import Bus
 from scheduler.model.stores import without_overdraft
 from scheduler.model.times import HOUR_S
@@ -19,6 +20,10 @@ from scheduler.replanning.levels import bare_stores, downlinks, level_after
 
 _BATTERY_TAIL_S = 6 * HOUR_S  # a plan must leave charge for the eclipses after its horizon
 _NADIR_DRIFT_DEG_S = 0.1  # more than the nadir direction turns in any orbit
+
+# Rows first..last-1 are those of a satellite's budget period of this number.
+_PERIOD = np.dtype([("sat", "i8"), ("number", "i8"), ("first", "i8"), ("last", "i8")])
+_USED = np.dtype([("images", "f8"), ("data_mb", "f8")])
 
 
 def period_of(bus: Bus, at_s: float) -> int:
@@ -34,7 +39,8 @@ class ProblemBuilder:
         self.sky = sky
         self.satellites = joined([_satellite_record(bus) for bus in buses], SATELLITE)
         self.longest_slew_s = float(self.satellites["reach_s"].max())
-        self._period_s = np.array([bus.budget_period_s for bus in buses])
+        self._period_s = np.array([bus.budget_period_s for bus in buses], float)
+        self._whole_budgets = _whole_budgets(sky)
         self._has_stores = [bus.battery_wh is not None or downlinks(sky, bus) for bus in buses]
         has_budgets = any(bus.max_images is not None or bus.memory_mb is not None for bus in buses)
         self.has_limits = has_budgets or any(self._has_stores)
@@ -45,14 +51,15 @@ class ProblemBuilder:
 
     def commandable(self, table: Table, ledgers: Sequence[Ledger], now_s: float) -> Table:
         """The rows, of a table in flight order, that are neither in the frozen front nor in an outage."""
-        start_s = table["start"]
-        keep = np.zeros(len(table), bool)
-        for sat, own in by_satellite(table):
-            ledger = ledgers[sat]
-            soonest_s = self.sky.next_uplink_s(sat, now_s) + self.sky.spec.replanning.lead_s - 1e-6
-            keep[own] = start_s[own] >= max(soonest_s, ledger.free_s)
-            for from_s, to_s in ledger.outages:
-                keep[own] &= (start_s[own] >= to_s) | (table["end"][own] <= from_s)
+        periods = self._periods(table)
+        sats = periods["sat"].tolist()
+        free_s = [ledgers[sat].free_s for sat in sats]
+        soonest_s = np.maximum(self._next_uplinks_s(sats, now_s) + self.sky.spec.replanning.lead_s - 1e-6, free_s)
+        keep = table["start"] >= np.repeat(soonest_s, periods["last"] - periods["first"])
+        for index in np.flatnonzero([bool(ledgers[sat].outages) for sat in sats]).tolist():
+            own = slice(periods["first"][index], periods["last"][index])
+            for from_s, to_s in ledgers[sats[index]].outages:
+                keep[own] &= (table["start"][own] >= to_s) | (table["end"][own] <= from_s)
         return where(table, keep)
 
     def build(
@@ -62,42 +69,39 @@ class ProblemBuilder:
 
         `areas` has the crossings of the table's strips. Their `priority` and `worth` must count only open cells.
         """
+        periods = self._periods(table)
+        budgets = self._budgets(table, periods, ledgers)
+        flying = list(dict.fromkeys(periods["sat"].tolist()))
+        pointings = np.array([_pointing(ledgers[sat]) for sat in flying], POINTING)
         satellites = self.satellites.copy()
-        last_images = np.zeros(len(ledgers), OPPORTUNITY)
-        flying = [sat for sat, _ in by_satellite(table)]
-        for sat in flying:
-            satellites["free_s"][sat] = max(self.sky.next_uplink_s(sat, now_s), ledgers[sat].free_s)
-            if last := ledgers[sat].last_image:
-                row = last_images[sat]
-                row["start"] = last.start
-                row["end"] = last.end
-                row["angle_deg"] = last.angle_deg
-                row["look_out"] = last.look_out
-        set_entry_slews(table, satellites, last_images)
-        budgets = self.budgets(table, ledgers)
+        satellites["free_s"][flying] = np.maximum(self._next_uplinks_s(flying, now_s), pointings["end"])
+        set_entry_slews(table, satellites, pointings)
         until_s = min(self.sky.spec.end_s, until_s + _BATTERY_TAIL_S)
         stores, flows = self._stores([sat for sat in flying if self._has_stores[sat]], ledgers, until_s)
         return _with_cover(indexed_problem(table, satellites, budgets, stores, flows), areas)
 
     def budgets(self, table: Table, ledgers: Sequence[Ledger]) -> Table:
         """What is left in each period that has rows. Fills in the table's `budget` column."""
-        sats = np.ascontiguousarray(table["sat"])
-        periods = np.floor(table["start"] / self._period_s[sats]).astype(np.int64)
-        is_first = starts_run(sats, periods)
-        table["budget"] = np.cumsum(is_first) - 1
-        images_left = []
-        data_left_mb = []
-        for sat, period in zip(sats[is_first].tolist(), periods[is_first].tolist(), strict=True):
-            bus = self.sky.spec.satellites[sat]
-            used_images, used_mb = ledgers[sat].used.get(period, (0, 0.0))
-            images = math.inf if bus.max_images is None else bus.max_images
-            data_mb = math.inf if bus.memory_mb is None or downlinks(self.sky, bus) else bus.memory_mb
-            images_left.append(max(images - used_images, 0))
-            data_left_mb.append(max(data_mb - used_mb, 0.0))
-        budgets = np.zeros(len(images_left), BUDGET)
-        budgets["images"] = images_left
-        budgets["data_mb"] = data_left_mb
+        return self._budgets(table, self._periods(table), ledgers)
+
+    def _periods(self, table: Table) -> Table:
+        """A _PERIOD record for each satellite's budget periods that have rows."""
+        periods = np.empty(len(table), _PERIOD)  # only the pages that are used cost anything
+        return periods[: _find_periods(table, self._period_s, periods)]
+
+    def _budgets(self, table: Table, periods: Table, ledgers: Sequence[Ledger]) -> Table:
+        table["budget"] = np.repeat(np.arange(len(periods), dtype=np.int32), periods["last"] - periods["first"])
+        sats_and_numbers = zip(periods["sat"].tolist(), periods["number"].tolist(), strict=True)
+        used = np.array([ledgers[sat].used.get(number, (0, 0.0)) for sat, number in sats_and_numbers], _USED)
+        budgets = self._whole_budgets.take(periods["sat"])
+        budgets["images"] = np.maximum(budgets["images"] - used["images"], 0)
+        budgets["data_mb"] = np.maximum(budgets["data_mb"] - used["data_mb"], 0)
         return budgets
+
+    def _next_uplinks_s(self, sats: list[int], now_s: float) -> Floats:
+        if not self.sky.spec.uplink:
+            return np.full(len(sats), now_s, float)
+        return np.array([self.sky.next_uplink_s(sat, now_s) for sat in sats], float)
 
     def fold_loads(self, sat: int, ledger: Ledger, now_s: float) -> None:
         """Move a ledger's levels up to the present, as far as its loads have been reported."""
@@ -154,6 +158,46 @@ def _with_cover(problem: Problem, areas: Areas) -> Problem:
     problem.areas = areas
     problem.cover = cover_of(problem.opportunities, areas)
     return problem
+
+
+@kernel
+def _find_periods(table: Table, period_s: Floats, periods: Table) -> int:
+    """Fill in the first of `periods`, and return how many. It skips ahead, and so reads few of a large table's rows."""
+    count = 0
+    row = 0
+    while row < len(table):
+        period = periods[count]
+        period["sat"] = table[row]["sat"]
+        period["number"] = math.floor(table[row]["start"] / period_s[period["sat"]])
+        period["first"] = row
+        stride = 1
+        while stride:
+            ahead = table[min(row + stride, len(table) - 1)]
+            is_inside = row + stride < len(table) and ahead["sat"] == period["sat"]
+            if is_inside and math.floor(ahead["start"] / period_s[period["sat"]]) == period["number"]:
+                row += stride
+                stride *= 2
+            else:
+                stride //= 2
+        row += 1
+        period["last"] = row
+        count += 1
+    return count
+
+
+def _pointing(ledger: Ledger) -> tuple[float, float, float, Sequence[float]]:
+    """A POINTING record."""
+    last = ledger.last_image
+    return (last.start, last.end, last.angle_deg, last.look_out) if last else (0.0, 0.0, 0.0, (0.0, 0.0, 0.0))
+
+
+def _whole_budgets(sky: Sky) -> Table:
+    """What each satellite has in a period before it takes any image."""
+    buses = sky.spec.satellites
+    budgets = np.zeros(len(buses), BUDGET)
+    budgets["images"] = [math.inf if bus.max_images is None else bus.max_images for bus in buses]
+    budgets["data_mb"] = [math.inf if bus.memory_mb is None or downlinks(sky, bus) else bus.memory_mb for bus in buses]
+    return budgets
 
 
 def _satellite_record(bus: Bus) -> Table:

@@ -17,10 +17,10 @@ from scheduler.solvers.paths import crowding, new_paths
 from scheduler.solvers.prices import (
     PricedLimits,
     charges,
+    demand_on_budgets,
     first_of_each,
     inherit_prices,
     limits_of,
-    most_images,
     priced_limits,
 )
 from scheduler.solvers.search import Effort, Memory, memory_keys, recalled
@@ -43,7 +43,8 @@ class Pricing:
         self._is_priced = ~problem.task_is_strips  # strips pay for their cells in place of their tasks
 
         top_worth = np.maximum(problem.top_worth(), 0)
-        limits = limits_of(self._relaxed)
+        demand = demand_on_budgets(self._relaxed)
+        limits = limits_of(self._relaxed, demand)
         if len(memory.limits):
             inherit_prices(limits, memory.limits)
         else:
@@ -71,9 +72,12 @@ class Pricing:
         self._first_step = WARM_STEP if is_mostly_known else COLD_STEP
 
         self._grain = grain_of(problem)
-        self._bound = _counting_bound(self._relaxed, top_worth, np.ones(problem.task_count, bool))
+        room = math.ceil(demand["most_images"].sum())
+        possible_worth = top_worth * _is_possible(self._relaxed)
+        # The best tasks that the budgets have room for. Where demand dwarfs them, prices take long to do better.
+        self._bound = _sum_of_best(possible_worth, room)
         if self._cells is not None:
-            plain_bound = _counting_bound(self._relaxed, top_worth, self._is_priced)
+            plain_bound = _sum_of_best(possible_worth[self._is_priced], room)
             self._bound = min(self._bound, plain_bound + self._cells.most_worth())
 
     @property
@@ -162,13 +166,14 @@ def rounded_bound(bound: float, grain: float) -> float:
     return math.floor(bound / grain + 1e-6) * grain if grain else bound
 
 
-def _counting_bound(problem: Problem, top_worth: Floats, is_counted: Mask) -> float:
-    """The best tasks that the budgets have room for. Where demand dwarfs them, prices take long to do better."""
-    is_possible = np.zeros(problem.task_count, bool)
-    is_possible[problem.opportunities["task"][fits_budget(problem.opportunities, problem.budgets)]] = True
-    best_first = np.sort(top_worth[is_possible & is_counted])[::-1]
-    room = math.ceil(most_images(problem).sum())
-    return float(best_first[:room].sum())
+def _is_possible(problem: Problem) -> Mask:
+    """For each task, whether any of its rows fits in its budget."""
+    fits = fits_budget(problem.opportunities, problem.budgets)
+    return np.logical_or.reduceat(fits[problem.task_rows], problem.task_first[:-1])
+
+
+def _sum_of_best(worths: Floats, count: int) -> float:
+    return float(np.sort(worths)[::-1][:count].sum())
 
 
 def _guess_limit_prices(limits: Table, top_worth: Floats) -> None:
@@ -183,6 +188,6 @@ def _guess_limit_prices(limits: Table, top_worth: Floats) -> None:
 def _guess_task_prices(problem: Problem, priced: PricedLimits) -> Floats:
     """A task with many windows is nearly sure of one, so its price is close to its profit."""
     profits = problem.opportunities["worth"] - charges(problem.opportunities, priced)
-    top_profit = np.maximum.reduceat(np.maximum(profits[problem.task_rows], 0), problem.task_first[:-1])
+    top_profit = np.maximum(problem.top_of_each_task(profits), 0)
     windows = np.diff(problem.task_first)
     return np.asarray(top_profit * (0.9 * (1 - 1 / windows)))

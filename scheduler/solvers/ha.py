@@ -10,6 +10,7 @@ import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel, subkernel
 from scheduler.model.coverage import STEPS_PER_ROW
+from scheduler.model.indexing import ranks, stable_order, starts_run
 from scheduler.model.opportunity import Floats, Ints, Row, Table
 from scheduler.model.problem import NONE, Problem, follows
 from scheduler.model.schedule import Schedule, fits, try_add
@@ -17,6 +18,7 @@ from scheduler.solvers.greedy_strips import add_strips
 
 ANY_SATELLITE = -2
 _NEIGHBOURS = 48  # on each side; conflicts are counted no further, so that crowded places cost no more per row
+_TIES_PER_UNIT = 1000  # starts are told apart to the millisecond, and rolls to a thousandth of a degree
 _STRIP_TURNS = 64  # at most, in one fill: strips take their turn between so many levels of priority
 
 _RANKED = np.dtype([("row", "i8"), ("task", "i4"), ("sat", "i4"), ("last_of_priority", "i4")])
@@ -45,12 +47,14 @@ def new_heuristic(problem: Problem, tie_break: str = "start") -> Heuristic:
     priorities = expected_priorities(table)
     rows = problem.plain_rows
     ties = table["start"][rows] if tie_break == "start" else np.abs(table["angle_deg"][rows])
-    rows = rows[np.lexsort((ties, -priorities[rows]))]
-    ranked = np.zeros(len(rows), _RANKED)
+    levels = ranks(-priorities[rows])
+    order = stable_order(levels, np.rint(ties * _TIES_PER_UNIT).astype(np.int64))
+    rows = rows[order]
+    ranked = np.empty(len(rows), _RANKED)
     ranked["row"] = rows
-    ranked["task"] = table["task"][rows]
-    ranked["sat"] = table["sat"][rows]
-    ranked["last_of_priority"] = np.diff(priorities[rows], append=np.nan) != 0
+    ranked["task"] = np.ascontiguousarray(table["task"])[rows]
+    ranked["sat"] = np.ascontiguousarray(table["sat"])[rows]
+    ranked["last_of_priority"] = starts_run(levels[order][::-1])[::-1]
     return Heuristic(
         ranked=ranked,
         priorities=priorities,

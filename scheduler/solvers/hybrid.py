@@ -12,7 +12,7 @@ import numpy as np
 
 from scheduler.model.opportunity import Floats
 from scheduler.model.problem import Problem
-from scheduler.model.schedule import Schedule, add_all, by_falling_worth, new_schedule, plan_of, reset
+from scheduler.model.schedule import Schedule, add_all, by_falling_worth, new_schedule, open_rows, plan_of, reset
 from scheduler.solvers.aco import Colony
 from scheduler.solvers.anneal import Found, anneal, take_better_rows
 from scheduler.solvers.bound import Pricing
@@ -73,7 +73,6 @@ class _Hybrid:
         self._search = search
         self._stages = search.settings.hybrid
         self._worths = problem.opportunities["worth"].copy()
-        self._by_worth = by_falling_worth(problem, problem.plain_rows)
         self.colony = Colony(problem, search)
         self.pricing = Pricing(problem, search.memory)
 
@@ -133,9 +132,10 @@ class _Hybrid:
         return schedule
 
     def _top_up(self, schedule: Schedule) -> None:
-        add_all(self._problem, schedule, self._by_worth)
-        if (cover := self._problem.cover) is not None:
-            add_strips(self._problem, schedule, self._worths, np.full(len(cover.blocks), math.inf), 0.0)
+        problem = self._problem
+        add_all(problem, schedule, by_falling_worth(problem, open_rows(problem, schedule)))
+        if problem.cover is not None:
+            add_strips(problem, schedule, self._worths, np.full(len(problem.cover.blocks), math.inf), 0.0)
 
     def _polish(
         self, heat: float, cycle: int, thread: int, schedule: Schedule, charges: Floats, effort: Effort

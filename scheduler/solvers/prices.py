@@ -1,11 +1,12 @@
 """Budgets and stores as linear limits, so that each can carry a price."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel
-from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, where
+from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, ranges, where
 from scheduler.model.problem import TOLERANCE, Problem, image_count, imaging_time_s
 from scheduler.model.stores import income
 from scheduler.model.times import DAY_S
@@ -29,6 +30,8 @@ LIMIT = np.dtype(
         ("last_segment", "i8"),
     ]
 )
+# What all of a budget's rows would use, and how many images it has room for were they all as small as its smallest.
+DEMAND = np.dtype([("images", "f8"), ("data_mb", "f8"), ("most_images", "f8")])
 # The columns of rates and of usage.
 IMAGES = 0
 MEGABYTES = 1
@@ -43,35 +46,42 @@ class PricedLimits(NamedTuple):
     rates: Floats  # the price of one of each of IMAGES, MEGABYTES and SECONDS in each segment, from `set_rates`
 
 
-def most_images(problem: Problem) -> Floats:
-    """How many images each budget has room for, were they all as small as its smallest."""
-    table = problem.opportunities
-    budgets = problem.budgets
-    has_rows = budgets["last"] > budgets["first"]
-    firsts = budgets["first"][has_rows]
-    least_mb = np.ones(len(budgets))
-    least_mb[has_rows] = np.minimum.reduceat(table["data_mb"] / image_count(table), firsts)
-    offered = np.zeros(len(budgets))
-    offered[has_rows] = np.add.reduceat(image_count(table), firsts, dtype=np.float64)
-    by_memory = np.floor((budgets["data_mb"] + TOLERANCE) / np.maximum(least_mb, TOLERANCE))
-    return np.asarray(np.minimum(np.minimum(budgets["images"], by_memory), offered))
+def demand_on_budgets(problem: Problem) -> Table:
+    """A DEMAND record for each budget."""
+    demand = np.zeros(len(problem.budgets), DEMAND)
+    _add_up_demand(problem.opportunities, problem.budgets, demand)
+    return demand
 
 
-def limits_of(problem: Problem) -> Table:
+@kernel
+def _add_up_demand(opportunities: Table, budgets: Table, demand: Table) -> None:
+    for index in range(len(budgets)):
+        budget = budgets[index]
+        own = demand[index]
+        least_mb = math.inf
+        for row in range(budget["first"], budget["last"]):
+            image = opportunities[row]
+            own["images"] += image_count(image)
+            own["data_mb"] += image["data_mb"]
+            least_mb = min(least_mb, image["data_mb"] / image_count(image))
+        if own["images"]:
+            by_memory = np.floor((budget["data_mb"] + TOLERANCE) / max(least_mb, TOLERANCE))
+            own["most_images"] = min(budget["images"], by_memory, own["images"])
+
+
+def limits_of(problem: Problem, demand: Table) -> Table:
     """The limits that every feasible plan keeps, less those that no plan could reach."""
     store_limits = [_store_limits(problem, store) for store in problem.stores]
-    return joined([_budget_limits(problem), *store_limits], LIMIT)
+    return joined([_budget_limits(problem, demand), *store_limits], LIMIT)
 
 
-def _budget_limits(problem: Problem) -> Table:
+def _budget_limits(problem: Problem, demand: Table) -> Table:
     """For each budget, a limit on data and then one on images."""
     table = problem.opportunities
-    has_rows = problem.budgets["last"] > problem.budgets["first"]
+    has_rows = demand["images"] > 0
     budgets = where(problem.budgets, has_rows)
-    sizes_mb = table["data_mb"]
-    offered_mb = np.array([sizes_mb[first:last].sum() for first, last in budgets[["first", "last"]].tolist()])
-    offered_images = np.add.reduceat(image_count(table), budgets["first"], dtype=np.int64)
-    mean_mb = np.where(offered_mb > 0, offered_mb / (budgets["last"] - budgets["first"]), 1.0)
+    demand = where(demand, has_rows)
+    mean_mb = np.where(demand["data_mb"] > 0, demand["data_mb"] / (budgets["last"] - budgets["first"]), 1.0)
 
     limits = np.zeros((len(budgets), 2), LIMIT)
     limits["sat"] = table["sat"][budgets["first"], None]
@@ -82,8 +92,8 @@ def _budget_limits(problem: Problem) -> Table:
     on_data["capacity"] = (budgets["data_mb"] + TOLERANCE) / mean_mb
     on_images = limits[:, 1]
     on_images["per_image"] = 1
-    on_images["capacity"] = most_images(problem)[has_rows]
-    can_bind = np.column_stack([offered_mb > budgets["data_mb"], offered_images > on_images["capacity"]])
+    on_images["capacity"] = demand["most_images"]
+    can_bind = np.column_stack([demand["data_mb"] > budgets["data_mb"], demand["images"] > demand["most_images"]])
     return where(limits.ravel(), can_bind.ravel())
 
 
@@ -155,22 +165,37 @@ def priced_limits(table: Table, limits: Table) -> PricedLimits:
 
 def charges(table: Table, priced: PricedLimits) -> Floats:
     """What each row pays for the limits it uses."""
-    rows_per_segment = np.diff(priced.segment_first)
-    paid = np.repeat(priced.rates[:-1, IMAGES], rows_per_segment) * image_count(table)
-    paid += np.repeat(priced.rates[:-1, MEGABYTES], rows_per_segment) * table["data_mb"]
-    paid += np.repeat(priced.rates[:-1, SECONDS], rows_per_segment) * imaging_time_s(table)
-    return np.asarray(np.maximum(paid, 0.0))
+    paid = np.empty(len(table))
+    _set_charges(table, priced, paid)
+    return paid
+
+
+@kernel
+def _set_charges(table: Table, priced: PricedLimits, paid: Floats) -> None:
+    for segment in range(len(priced.segment_first) - 1):
+        for row in range(priced.segment_first[segment], priced.segment_first[segment + 1]):
+            paid[row] = max(charge(priced, segment, table[row]), 0.0)
 
 
 def inherit_prices(limits: Table, earlier: Table) -> None:
     """Start each limit at the price of the earlier one of its kind that covered most nearly the same span."""
-    for old in where(earlier, earlier["price"] > 0):
-        meets = (limits["sat"] == old["sat"]) & (limits["from_s"] <= old["to_s"]) & (limits["to_s"] >= old["from_s"])
-        is_alike = ((limits["per_mb"] > 0) == (old["per_mb"] > 0)) & ((limits["per_s"] > 0) == (old["per_s"] > 0))
-        candidates = np.flatnonzero(meets & is_alike)
-        if len(candidates):
-            apart_s = sum(np.abs(limits[end][candidates] - old[end]) for end in ("from_s", "to_s"))
-            limits["price"][candidates[np.argmin(apart_s)]] += old["price"]
+    earlier = where(earlier, earlier["price"] > 0)
+    olds, news = _pairs_of_one_kind(earlier, limits)
+    meets = (limits["from_s"][news] <= earlier["to_s"][olds]) & (limits["to_s"][news] >= earlier["from_s"][olds])
+    olds = olds[meets]
+    news = news[meets]
+    apart_s = sum(np.abs(limits[end][news] - earlier[end][olds]) for end in ("from_s", "to_s"))
+    nearest = first_of_each(olds, np.lexsort((apart_s, olds)))
+    limits["price"] += np.bincount(news[nearest], earlier["price"][olds[nearest]], len(limits))
+
+
+def _pairs_of_one_kind(some: Table, others: Table) -> tuple[Ints, Ints]:
+    """The places of every two limits, one from each table, that are on the same satellite and of the same resources."""
+    kinds, other_kinds = (4 * one["sat"] + 2 * (one["per_mb"] > 0) + (one["per_s"] > 0) for one in (some, others))
+    order = np.argsort(other_kinds, kind="stable")
+    firsts = np.searchsorted(other_kinds[order], kinds)
+    counts = np.searchsorted(other_kinds[order], kinds, "right") - firsts
+    return np.repeat(np.arange(len(some)), counts), order[ranges(firsts, counts)]
 
 
 @kernel

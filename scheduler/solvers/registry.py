@@ -109,7 +109,8 @@ def solve(problem: Problem, search: Search, solver: Solver | None = None) -> Sol
         return Solution(plan=np.zeros(0, np.int64), bound=0.0)
     name = search.settings.algorithm
     solver = solver or find_solver(name, BUILT_IN)
-    search = dataclasses.replace(search, initial=new_schedule(problem, search.initial).plan)
+    if len(search.initial):
+        search = dataclasses.replace(search, initial=new_schedule(problem, search.initial).plan)
     solution = solver(problem, search)
     if not isinstance(solution, Solution):
         raise InputError(f"solver {name!r} returned a {type(solution).__name__}, not a Solution")
