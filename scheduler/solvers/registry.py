@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scheduler.errors import InputError, WrongBoundError, checked_bound, did_you_mean
 from scheduler.model.opportunity import Ints
 from scheduler.model.problem import NONE, Problem
-from scheduler.model.schedule import add_all, affordable, fits, is_feasible, new_schedule
+from scheduler.model.schedule import add_all, affordable, in_time, is_feasible, new_schedule
 from scheduler.model.spec import MissionSpec
 from scheduler.model.tasks import Task
 from scheduler.solvers.aco import solve_aco
@@ -155,8 +155,10 @@ def _holds_whole_numbers(values: NDArray[Any]) -> bool:
 def _first_fault(problem: Problem, plan: Ints) -> str:
     """Why the earliest row of an infeasible plan that does not fit, does not."""
     schedule = new_schedule(problem)
-    row = next(row for row in plan if not add_all(problem, schedule, np.array([row])))
-    image = problem.opportunities[row]
+    place = next(place for place in range(len(plan)) if not add_all(problem, schedule, plan[place : place + 1]))
+    table = problem.opportunities
+    row = int(plan[place])
+    image = table[row]
     other = schedule.row_of_task[image["task"]]
     if other == row:
         return f"row {row} stands in it twice"
@@ -164,7 +166,8 @@ def _first_fault(problem: Problem, plan: Ints) -> str:
         return f"rows {other} and {row} are for the same task"
     if not affordable(schedule, image):
         return f"row {row} overdraws its satellite's budget of images or memory"
-    if not fits(problem, schedule, row):
+    previous = plan[place - 1] if place and table["sat"][plan[place - 1]] == image["sat"] else NONE
+    if not in_time(table, problem.satellites[image["sat"]], previous, row):
         return f"there is no time to slew to row {row}"
     return f"row {row} overdraws its satellite's battery or memory"
 

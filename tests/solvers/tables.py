@@ -6,6 +6,15 @@ import numpy as np
 
 from scheduler.model.crossings import Crossing
 from scheduler.model.opportunity import OPPORTUNITY
+from scheduler.orbits.predictions import all_opportunities
+from scheduler.orbits.sky import Sky
+from scheduler.replanning.problems import ProblemBuilder
+from tests.builders import spec
+
+
+def problem_of(tasks, *fleet):
+    builder = ProblemBuilder(Sky(spec(*fleet, lead_s=0.0)))
+    return builder.build(all_opportunities(builder.sky, tasks), builder.fresh_ledgers(), 0.0, 86400.0)
 
 
 def sight(angle_deg):

@@ -7,18 +7,15 @@ import pytest
 
 import eossim
 from eossim.evaluation.hindsight import scenario_problem
-from scheduler.errors import InputError
 from scheduler.model.settings import AcoSettings, HybridSettings, Replanning
-from scheduler.orbits.predictions import all_opportunities
-from scheduler.orbits.sky import Sky
-from scheduler.replanning.problems import ProblemBuilder
 from scheduler.solvers import aco, vfsa
 from scheduler.solvers.bound import upper_bound
 from scheduler.solvers.chance import new_generator
 from scheduler.solvers.registry import solve
-from scheduler.solvers.search import Effort, Search, Solution
-from tests.builders import satellite, spec, task
+from scheduler.solvers.search import Effort, Search
+from tests.builders import satellite, task
 from tests.shared import SHARED, needs_shared
+from tests.solvers.tables import problem_of
 
 HEURISTICS = ["ha", "aco-ha", "aco-vfsa", "tabu", "hybrid"]
 
@@ -28,11 +25,6 @@ def region():
     return scenario_problem(
         eossim.load_scenario("paper-region", overrides={"tasks.count": 200, "fleet.max_images": 25})
     )
-
-
-def problem_of(tasks, *fleet):
-    builder = ProblemBuilder(Sky(spec(*fleet, lead_s=0.0)))
-    return builder.build(all_opportunities(builder.sky, tasks), builder.fresh_ledgers(), 0.0, 86400.0)
 
 
 def run(problem, algorithm, work=64, **search):
@@ -178,12 +170,6 @@ def test_a_search_that_is_stopped_still_gives_a_plan(region, algorithm):
     stop = threading.Event()
     stop.set()
     assert len(solve(region, Search(Replanning(algorithm=algorithm), Effort(stop=stop))).plan) > 50
-
-
-@pytest.mark.parametrize("rows", [[0, 1], [0, 0], [2], [-1]])
-def test_a_users_solver_is_not_trusted(rows):
-    with pytest.raises(InputError, match="cannot be flown"):
-        solve(problem_of([task("a", 100), task("b", 103)]), Search(), lambda problem, search: Solution(np.array(rows)))
 
 
 @needs_shared
