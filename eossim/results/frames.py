@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -17,13 +18,17 @@ if TYPE_CHECKING:
 
 Kind = Literal["number", "time", "text"]
 
-_TIMES = {"start", "end", "delivered", *(field.name for field in TASK_FIELDS if field.kind == "time")}
+_TIMES = {"start", "end", "delivered", "pass_start", *(field.name for field in TASK_FIELDS if field.kind == "time")}
 # These stay text even where every cell is blank or looks like a number, as the id 007 does.
 _TEXTS = {
     *("task", "satellite", "station", "state", "reason", "cause", "detail", "outcome", "source", "placed_by"),
     *("study", "policy", "baseline", "metric", "status", "run", "error"),
-    *("id", "sensor", "geometry"),
+    *("id", "sensor", "geometry", "pass_satellite", "displaced_by"),
 }
+# These are floats even where every cell happens to be whole. A key that a sweep varies has a dot, and keeps its type.
+_MEASURES = re.compile(
+    r"\w+_(s|h|m|km|mb|deg|pct)|(\w+_)?(share|priority|value|chance|low|high)|lat|lon|churn|mean|difference|visits_done"
+)
 
 
 def read_frame(folder: str | Path, name: str = "observations") -> "pandas.DataFrame":
@@ -53,14 +58,14 @@ def typed_columns(text: str, labels: Collection[str] = ()) -> dict[str, list[Any
 
 
 def data_frame(text: str, labels: Collection[str] = ()) -> "pandas.DataFrame":
-    """The same columns, each with a type that does not depend on whether it has any rows."""
+    """The same columns as a data frame. Times, texts and measures have their type whatever the rows hold."""
     try:
         import pandas
     except ImportError:
         raise InputError("data frames need pandas: pip install pandas") from None
     series = {}
     for name, (kind, values) in _parsed(text, labels).items():
-        is_whole = bool(values) and all(isinstance(value, int) for value in values)
+        is_whole = bool(values) and not _MEASURES.fullmatch(name) and all(isinstance(value, int) for value in values)
         dtypes = {"text": "string", "time": "datetime64[us, UTC]", "number": "int64" if is_whole else "float64"}
         series[name] = pandas.Series(values, dtype=dtypes[kind])
     return pandas.DataFrame(series)

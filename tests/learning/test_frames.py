@@ -28,6 +28,11 @@ def test_a_table_with_no_rows_keeps_its_columns_and_types():
     assert dict(data_frame(header, ["order"]).dtypes) == dict(data_frame(TABLE, ["order"]).dtypes)
 
 
+def test_measures_are_floats_even_when_whole_and_counts_are_not():
+    frame = data_frame("data_mb,lost_share,seed,replanning.period_s,pass_start,displaced_by\n500,0,1,300,,007\n")
+    assert [dtype.kind for dtype in frame.dtypes] == ["f", "f", "i", "i", "M", "O"]
+
+
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.csv")), ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_every_table_of_a_folder_has_all_its_rows_and_columns(path):
     frame = eossim.read_frame(path.parent, path.stem)
