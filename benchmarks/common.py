@@ -27,6 +27,8 @@ class Measured(NamedTuple):
     wall_s: float
     peak_mb: float  # of its largest process
     is_valid: bool | None
+    images: list[dict[str, str]]  # the rows of observations.csv
+    hindsight_images: list[dict[str, str]]
 
 
 def case(name: str) -> Path:
@@ -77,8 +79,25 @@ def measure(
         if check:
             checker = [sys.executable, str(SHARED / "check_run.py"), str(scenario), out]
             is_valid = subprocess.run(checker, capture_output=True).returncode == 0
-        summary = json.loads(Path(out, "summary.json").read_text())
-        return Measured(summary=summary, wall_s=wall_s, peak_mb=peak_mb, is_valid=is_valid)
+        return Measured(
+            summary=json.loads(Path(out, "summary.json").read_text()),
+            wall_s=wall_s,
+            peak_mb=peak_mb,
+            is_valid=is_valid,
+            images=rows_of(Path(out, "observations.csv")),
+            hindsight_images=rows_of(Path(out, "hindsight.csv")) if verb == "run" else [],
+        )
+
+
+def rows_of(path: Path) -> list[dict[str, str]]:
+    """The rows of a CSV file."""
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def validity(measured: Measured) -> str:
+    """The outside checker's verdict, in a word."""
+    return "valid" if measured.is_valid else "INVALID"
 
 
 def _peak_until_exit_mb(process: psutil.Popen) -> float:

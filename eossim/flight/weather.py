@@ -31,7 +31,7 @@ class Weather:
         self._seed = mission.seed
         self._epoch = Epoch(mission.start)
         self._disturbances = scenario.disturbances
-        self._clouds = getattr(scenario, "clouds", None) or Clouds()
+        self._clouds = scenario.clouds or Clouds()
         self._is_optical = ~sees_through_cloud(mission)
         self._generated = self._clouds.generated and GeneratedSky(self._clouds.generated, mission.seed)
         self._true_layer = lru_cache(maxsize=4)(self._make_true_layer)

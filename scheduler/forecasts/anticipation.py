@@ -28,7 +28,6 @@ from scheduler.solvers.prices import LIMIT, charges, priced_limits
 from scheduler.solvers.search import Effort, Memory
 
 FINAL_LEAD_S = 12 * HOUR_S  # by the time an image is commanded, its forecast will be about this fresh
-_RETRIES = True
 _LEAST_GAP_S = 590.0  # between two draws
 _LOOKAHEAD_S = 2 * DAY_S
 _FORECAST_SLICES = 96
@@ -165,7 +164,7 @@ def _releases_s(edges_s: Floats, rates_per_s: Floats, generator: np.random.Gener
     """Times that follow the expected rate between each two edges."""
     expected = np.append(0.0, np.cumsum(rates_per_s * np.diff(edges_s)))
     count = min(round(expected[-1]), _MOST_IMAGINED) if expected[-1] >= 1 else 0
-    return np.interp(evenly_drawn(count, generator) * expected[-1], expected, edges_s)
+    return np.asarray(np.interp(evenly_drawn(count, generator) * expected[-1], expected, edges_s))
 
 
 def _real_and_imagined(
@@ -181,7 +180,7 @@ def _real_and_imagined(
         clouds.set_chances(spec, examples.targets, passes, NO_AREAS, FINAL_LEAD_S)
     unreal = imagined.opportunities_of(copies, passes, spec, generator)
     tables = [known, where(unreal, unreal["start"] < situation.until_s)]
-    if clouds.expects_cloud and _RETRIES:
+    if clouds.expects_cloud:
         tables += [imagined_retries(table, generator) for table in tables]
     return situation.commandable(in_flight_order(joined(tables)))
 

@@ -85,7 +85,7 @@ def _usual_day(counts: Floats) -> Floats:
     days = np.minimum(np.nan_to_num(days), _recurring(days, float(without_bursts(counts).max())))
     weights = is_seen * _DAY_WEIGHT ** np.arange(day_count)[:, None]
     means = (days * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
-    return np.where(is_seen[0], means, means[is_seen[0]].mean())
+    return np.asarray(np.where(is_seen[0], means, means[is_seen[0]].mean()))
 
 
 def _recurring(days: Floats, ordinary: float) -> Floats:
@@ -95,7 +95,7 @@ def _recurring(days: Floats, ordinary: float) -> Floats:
     seen = np.nan_to_num(days)
     nearby = np.maximum.reduce([np.roll(seen, shift, axis=1) for shift in (-1, 0, 1)])
     second_highest = most_by_chance(np.sort(nearby, axis=0)[-2])
-    return np.where(np.isnan(days[1]), ordinary, second_highest)
+    return np.asarray(np.where(np.isnan(days[1]), ordinary, second_highest))
 
 
 def _level(counts: Floats) -> float:
@@ -113,7 +113,7 @@ def _level(counts: Floats) -> float:
 def _trial(came: Floats, known: Floats) -> Floats:
     """[(what came, what the cycle foresaw, what the trend did), span]"""
     foreseen = _foreseen(known.tobytes())[:, : len(came)]
-    return np.vstack([came, foreseen]).reshape(3, -1, _TRIAL_BINS).sum(axis=2)
+    return np.asarray(np.vstack([came, foreseen]).reshape(3, -1, _TRIAL_BINS).sum(axis=2))
 
 
 @lru_cache(maxsize=64)

@@ -78,7 +78,7 @@ def _drawn(weights: Floats, count: int, generator: np.random.Generator) -> Ints:
 def _typicality(bins: trend.Bins, ages_s: Floats) -> Floats:
     """For each age, the share of its bin's arrivals that were no burst."""
     shares = (trend.without_bursts(bins.counts) + 1) / (bins.counts + 1)
-    return np.append(shares, 1.0)[np.clip(ages_s // bins.width_s, 0, len(shares)).astype(int)]
+    return np.asarray(np.append(shares, 1.0)[np.clip(ages_s // bins.width_s, 0, len(shares)).astype(int)])
 
 
 def _whole_bins(past: Past, last_edge_s: float, count: int) -> Floats:

@@ -30,7 +30,6 @@ from scheduler.orbits.sky import Sky
 _FORGETTING_EVERY_S = HOUR_S / 2
 _NEWS_SHARE = 0.03  # of the sample; after so many more arrivals, the top tenth is worked out again
 _MOST = 0.5
-_RETRY = True
 
 
 class Expectations:
@@ -186,7 +185,7 @@ class Expectations:
         if urgent_priority is not None:
             self._uncovered_share = uncovered_share
             worth.defer_doubtful(table, min(prices.safe_priority, urgent_priority))
-        if self.clouds.expects_cloud and _RETRY:
+        if self.clouds.expects_cloud:
             add_worth_of_retries(table)
 
     def changed_parts(self) -> dict[str, bytes]:

@@ -109,7 +109,9 @@ def _rows_in_lives(copies: Copies, passes: Table) -> tuple[Ints, Ints]:
     order = np.argsort(on_line_s)
 
     def first_row_from(at_s: Floats) -> Ints:
-        return np.searchsorted(on_line_s[order], lines[len(passes) :] * line_s + np.minimum(at_s, line_s - 0.5))
+        return np.asarray(
+            np.searchsorted(on_line_s[order], lines[len(passes) :] * line_s + np.minimum(at_s, line_s - 0.5))
+        )
 
     firsts = first_row_from(copies.opens_s)
     counts = first_row_from(copies.closes_s) - firsts
@@ -121,7 +123,7 @@ def _some_of_each_run(is_first: Mask, weights: Floats, count: int, generator: np
     runs = np.cumsum(is_first) - 1
     if len(runs) <= count * np.count_nonzero(is_first):
         return np.ones(len(runs), bool)
-    return generator.random(len(runs)) * np.bincount(runs, weights)[runs] < count * weights
+    return np.asarray(generator.random(len(runs)) * np.bincount(runs, weights)[runs] < count * weights)
 
 
 def _as_strips(

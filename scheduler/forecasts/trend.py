@@ -41,7 +41,7 @@ class Bins(NamedTuple):
 class _Line(NamedTuple):
     """A straight line through the recent counts."""
 
-    count: float  # in a bin, at the age below
+    arrivals: float  # in a bin, at the age below
     age_s: float
     slope_per_s: float
     slope_error_per_s: float
@@ -66,7 +66,7 @@ def trend_rates(bins: Bins, ahead_s: Floats, still_running: float = 1.0) -> Rate
     bins_per_day = round(DAY_S / bins.width_s)
 
     def along(slope_per_s: float) -> Floats:
-        rates: Floats = np.maximum(line.count + slope_per_s * followed_s, least) / bins.width_s * belief
+        rates: Floats = np.maximum(line.arrivals + slope_per_s * followed_s, least) / bins.width_s * belief
         if len(usual) < bins_per_day:
             return rates
         daily = float(usual[:bins_per_day].mean()) / bins.width_s
@@ -86,7 +86,7 @@ def without_bursts(counts: Floats) -> Floats:
 
 def most_by_chance(ordinary: Floats) -> Floats:
     """The highest count that is no burst, beside an ordinary one."""
-    return 1.3 * ordinary + 2 * np.sqrt(ordinary + 1)
+    return np.asarray(1.3 * ordinary + 2 * np.sqrt(ordinary + 1))
 
 
 def chance_still_running(past: Past, now_s: float) -> float:
@@ -105,7 +105,7 @@ def _fitted_line(counts: Floats, width_s: float) -> _Line:
     centre_s = float(weights @ times_s)
     usual_slope = _USUAL_SLOPE_PER_S * mean
     if len(counts) < 2 or not mean:
-        return _Line(count=mean, age_s=-centre_s, slope_per_s=0.0, slope_error_per_s=usual_slope)
+        return _Line(arrivals=mean, age_s=-centre_s, slope_per_s=0.0, slope_error_per_s=usual_slope)
     offsets_s = times_s - centre_s
     leverage = weights * offsets_s / (weights @ offsets_s**2)
     slope = float(leverage @ counts)
@@ -113,7 +113,7 @@ def _fitted_line(counts: Floats, width_s: float) -> _Line:
     variance = scatter * float(leverage @ leverage)
     belief = usual_slope**2 / (usual_slope**2 + variance)
     return _Line(
-        count=mean, age_s=-centre_s, slope_per_s=belief * slope, slope_error_per_s=math.sqrt(belief * variance)
+        arrivals=mean, age_s=-centre_s, slope_per_s=belief * slope, slope_error_per_s=math.sqrt(belief * variance)
     )
 
 

@@ -92,7 +92,7 @@ def open_rows(problem: Problem, schedule: Schedule) -> Ints:
     """The rows, other than strips, whose tasks are not in a plan and whose budgets still have room for them."""
     rows = np.flatnonzero(fits_budget(problem.opportunities, schedule.left))
     rows = rows[schedule.row_of_task[problem.opportunities["task"][rows]] == NONE]
-    return rows if problem.cover is None else rows[problem.cover.strip_of_row[rows] == NONE]
+    return np.asarray(rows if problem.cover is None else rows[problem.cover.strip_of_row[rows] == NONE])
 
 
 def is_feasible(problem: Problem, plan: Ints) -> bool:

@@ -206,7 +206,8 @@ class Round:
         """The search's arguments. Planned images gain the charge for moving them, in the problem's own table."""
         settings = self.spec.replanning
         table = problem.opportunities
-        initial = rows_of(self.plan if settings.warm_start else self.plan[:0], table)
+        keeps_plan = settings.warm_start and settings.keep_plan
+        initial = rows_of(self.plan if keeps_plan else self.plan[:0], table)
         if not self._sees_plain_priorities:
             table["worth"][initial] += settings.move_charge * table["priority"][initial] * table["chance"][initial]
         return Search(

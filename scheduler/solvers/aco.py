@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.indexing import run_edges, starts_run
-from scheduler.model.opportunity import Ints
+from scheduler.model.opportunity import Floats, Ints, Mask
 from scheduler.model.problem import NONE, Problem
 from scheduler.model.schedule import Schedule, clear, new_schedule, plan_of
 from scheduler.solvers.chance import Generator, new_generator
 from scheduler.solvers.ha import ANY_SATELLITE, fill, new_heuristic
 from scheduler.solvers.search import Effort, Memory, Search, Solution, memory_keys, recalled
-from scheduler.solvers.trails import Trails, assign, update_trails
+from scheduler.solvers.trails import Trails, assign, teach, update_trails
 
 _SAT_BITS = 16
 
@@ -101,10 +101,12 @@ class Colony:
         return self._settings.adaptive and self._stalled > self._settings.adapt_after
 
     def _recall(self, memory: Memory) -> None:
-        """Take up the kept trails, blended toward even. A new task's start even (eq. 6), as does a new satellite's."""
-        even = self._trails.level
+        """Take up the kept trails, blended toward those that a new task starts with: even (eq. 6), or learnt."""
         kept = recalled(self._keys, memory.trail_keys, memory.trails)
-        even[:] = np.where(np.isnan(kept), even, kept + self._settings.forgetting * (even - kept))
+        if self._settings.new_trails == "learnt":
+            teach(self._trails, _best_worths(self._problem, self._sat_of_row), kept)
+        fresh = self._trails.level
+        fresh[:] = np.where(np.isnan(kept), fresh, kept + self._settings.forgetting * (fresh - kept))
         self._trails.normalise()
 
     def _send_ant(self) -> float:
@@ -136,12 +138,23 @@ class Colony:
 def _even_trails(problem: Problem, sat_of_row: Ints) -> Trails:
     """A trail from each task to each satellite on which it has a row."""
     sats = sat_of_row[problem.task_rows]
-    starts_task = np.zeros(len(sats), bool)
-    starts_task[problem.task_first[:-1]] = True
-    starts_trail = starts_task | starts_run(sats)
+    starts_task, starts_trail = _starts(problem, sats)
     first = run_edges(starts_task[starts_trail])
     counts = np.diff(first)
     return Trails(first=first, sat=sats[starts_trail].astype(np.int64), level=np.repeat(1 / counts, counts))
+
+
+def _starts(problem: Problem, sats: Ints) -> tuple[Mask, Mask]:
+    """Which of the problem's `task_rows` are the first of a task, and which the first of a trail."""
+    starts_task = np.zeros(len(sats), bool)
+    starts_task[problem.task_first[:-1]] = True
+    return starts_task, starts_task | starts_run(sats)
+
+
+def _best_worths(problem: Problem, sat_of_row: Ints) -> Floats:
+    """The worth of the best row along each trail, which is net of its satellite's price."""
+    _, starts_trail = _starts(problem, sat_of_row[problem.task_rows])
+    return np.maximum.reduceat(problem.opportunities["worth"][problem.task_rows], np.flatnonzero(starts_trail))
 
 
 def _trail_keys(problem: Problem, trails: Trails) -> Ints:

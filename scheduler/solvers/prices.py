@@ -184,7 +184,8 @@ def inherit_prices(limits: Table, earlier: Table) -> None:
     meets = (limits["from_s"][news] <= earlier["to_s"][olds]) & (limits["to_s"][news] >= earlier["from_s"][olds])
     olds = olds[meets]
     news = news[meets]
-    apart_s = sum(np.abs(limits[end][news] - earlier[end][olds]) for end in ("from_s", "to_s"))
+    apart_s = np.abs(limits["from_s"][news] - earlier["from_s"][olds])
+    apart_s += np.abs(limits["to_s"][news] - earlier["to_s"][olds])
     nearest = first_of_each(olds, np.lexsort((apart_s, olds)))
     limits["price"] += np.bincount(news[nearest], earlier["price"][olds[nearest]], len(limits))
 

@@ -8,6 +8,11 @@ from scheduler.compiled import kernel
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.solvers.chance import Generator, below, uniform
 
+_PRICE_POWER = 8  # a satellite on which a task is worth a twelfth less gets half the trail
+_BANDS = 3
+_DOUBT = 10  # kept trails; with this many, what similar tasks have taught counts for half
+_TINY = 1e-300
+
 
 class Trails(NamedTuple):
     """Task t may go to satellites sat[first[t]:first[t + 1]]. Its trails add up to 1."""
@@ -29,6 +34,23 @@ class Trails(NamedTuple):
         strongest = self.of_task(np.maximum.reduceat(self.level, self.first[:-1]))
         self.level[:] += weight * (strongest - self.level)
         self.normalise()
+
+
+def teach(trails: Trails, worths: Floats, kept: Floats) -> None:
+    """Lean even trails toward the satellites that are cheapest for each task, and that have served similar tasks.
+
+    `worths` has the best worth along each trail, and `kept` its level in the last round, or NaN. Tasks are similar if
+    their best worths fall in the same band.
+    """
+    task_worths = trails.of_task(np.maximum.reduceat(worths, trails.first[:-1]))
+    by_price = (np.maximum(worths, _TINY) / np.maximum(task_worths, _TINY)) ** _PRICE_POWER
+    bands = np.searchsorted(np.quantile(task_worths, np.arange(1, _BANDS) / _BANDS), task_worths)
+    kinds = trails.sat * _BANDS + bands
+    is_kept = ~np.isnan(kept)
+    strengths = np.where(is_kept, kept / trails.level, 0.0)  # 1 for a trail that has stayed even
+    by_similar = (np.bincount(kinds, strengths) + _DOUBT) / (np.bincount(kinds, is_kept) + _DOUBT)
+    trails.level[:] = by_price * by_similar[kinds]
+    trails.normalise()
 
 
 @kernel

@@ -67,7 +67,7 @@ def with_solver(scenario: Scenario, files: Mapping[str, bytes]) -> Iterator[Scen
 
 
 def _own_files() -> Files:
-    files = {}
+    files: Files = {}
     for package in _OWN_PACKAGES:
         files |= _package_in(Path(sys.modules[package].__path__[0]).parent, package)
     return {name: path for name, path in files.items() if not name.startswith(_ONLOOKERS)}
@@ -118,7 +118,7 @@ def _importable(package: str) -> Files:
     if spec.submodule_search_locations is None:
         path = Path(spec.origin or "")
         return {path.name: path} if path.is_file() else {}
-    files = {}
+    files: Files = {}
     for folder in map(Path, spec.submodule_search_locations):
         files |= {f"{package}/{path.relative_to(folder).as_posix()}": path for path in folder.rglob("*.py")}
     return files
