@@ -21,9 +21,9 @@ from eossim.results.metrics import summarise
 from eossim.results.summary import Summary
 from eossim.scenario import Scenario
 from scheduler.errors import checked_bound
-from scheduler.model.opportunity import Ints, Table
+from scheduler.model.opportunity import Ints, Mask, Table
 from scheduler.model.problem import Problem, fits_budget
-from scheduler.model.reasons import Reason, task_reasons
+from scheduler.model.reasons import LIKELY, Reason, task_reasons
 from scheduler.model.schedule import new_schedule
 from scheduler.orbits.predictions import Predictions
 from scheduler.solvers.bound import upper_bound
@@ -176,12 +176,20 @@ def _solve_watched(problem: Problem, search: Search, solver: Solver, on_progress
 def _judge(outcomes: Sequence[TaskOutcome], passes: Table, problem: Problem, plan: Ints) -> None:
     """Give each task its state, and its reason if it is left out."""
     table = problem.opportunities
-    affordable = fits_budget(table, new_schedule(problem, plan).left)
+    affordable = fits_budget(table, new_schedule(problem, plan).left) | _would_win_if_clear(problem, plan)
     reasons = task_reasons(np.arange(len(outcomes)), passes["serial"], table, affordable, table["serial"][plan])
     for outcome, reason in zip(outcomes, reasons.tolist(), strict=True):
         if outcome.reason != "released_after_end":
             outcome.reason = Reason(reason).code
             outcome.state = "unplanned" if outcome.reason else "scheduled"
+
+
+def _would_win_if_clear(problem: Problem, plan: Ints) -> Mask:
+    """Which rows are likely to be under cloud, and would otherwise beat an image that their budget went to."""
+    table = problem.opportunities
+    least_worth = np.full(len(problem.budgets), np.inf)
+    np.minimum.at(least_worth, table["budget"][plan], table["worth"][plan])
+    return np.asarray((table["chance"] < LIKELY) & (table["priority"] > least_worth[table["budget"]]))
 
 
 def _fly(history: History, attempts: Sequence[Attempt]) -> None:

@@ -22,6 +22,7 @@ from scheduler.model.crossings import Areas
 from scheduler.model.images import Image
 from scheduler.model.opportunity import Mask, Table
 from scheduler.model.problem import Problem
+from scheduler.model.reasons import LIKELY
 from scheduler.model.spec import MissionSpec
 from scheduler.model.tasks import Task
 from scheduler.model.times import HOUR_S
@@ -247,7 +248,7 @@ class Expectations:
 
 def put_off_for_weather(table: Table) -> Mask:
     """Which appraised rows are not worth taking, and more likely than not to be lost to cloud."""
-    is_put_off: Mask = (table["worth"] < 0) & (table["chance"] < _MOST)
+    is_put_off: Mask = (table["worth"] < 0) & (table["chance"] < LIKELY)
     return is_put_off
 
 

@@ -16,7 +16,7 @@ REASONS = {
     "weather": "it is put off because its passes are likely to be under cloud",
     "outbid": "other tasks are worth more in the time or budget that it needs",
 }
-_LIKELY = 0.5
+LIKELY = 0.5
 
 
 class Reason(IntEnum):
@@ -39,7 +39,7 @@ class Reason(IntEnum):
 def row_reasons(table: Table, affordable: Mask) -> Ints:
     """Why each commandable opportunity would be left out of a plan, by its `worth` and `chance`."""
     reasons = np.where(table["worth"] >= 0, Reason.OUTBID.value, Reason.HELD_BACK.value)
-    if (is_doubtful := table["chance"] < _LIKELY).any():
+    if (is_doubtful := table["chance"] < LIKELY).any():
         worth_if_clear = table["worth"] + table["priority"] * (1 - table["chance"])
         reasons[is_doubtful & (worth_if_clear >= 0)] = Reason.WEATHER
     reasons[~affordable] = Reason.BUDGET_SPENT
