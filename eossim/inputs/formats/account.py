@@ -98,8 +98,11 @@ def _advice(unused: Unused, columns: Columns, suspects: Sequence[Suspect]) -> st
     suspect = next((one for one in suspects if one.fits(unused)), None) or _misspelling(unused, columns)
     if suspect is None or layout.mapping.get(suspect.column or "") == ():  # the user said that the file has none
         return None
-    usual = f"to use it, set columns = {{ {suspect.column} = {{heading}} }}"
-    return (suspect.advice or "{usual}").replace("{usual}", usual).replace("{heading}", shown(unused.heading))
+    usual = f"set columns = {{ {suspect.column} = {{heading}} }}"
+    advice = suspect.advice or "{usual}"
+    if advice.startswith("{usual}"):
+        advice = f"to use it, {advice}"
+    return advice.replace("{usual}", usual).replace("{heading}", shown(unused.heading))
 
 
 def _misspelling(unused: Unused, columns: Columns) -> Suspect | None:

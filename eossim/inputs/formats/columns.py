@@ -31,6 +31,7 @@ Values = dict[str, list[Any]]  # by our column names, with None for an empty cel
 _SAMPLE_CELLS = 200
 _SWAPPED = re.compile(r"lat is -?(9\d|1[0-7]\d)\.\d+, outside -90\.\.90$")
 _PROJECTED = re.compile(r"(lat|lon) is -?\d{4,}")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)? ?([ap]m)?", re.IGNORECASE)
 _COMPARISON = {"max_": re.compile(r"^(<=?|≤|max\.?) ?"), "min_": re.compile(r"^(>=?|≥|min\.?) ?")}
 
 
@@ -267,6 +268,9 @@ class Columns:
         row_zones = self.cells("timezone") if "timezone" in self.found else [None] * len(cells)
 
         def parse(cell: str, row: int) -> datetime:
+            if _CLOCK_ALONE.fullmatch(cell):
+                both = f'{column.name} = ["Date", {shown(self.heading(column.name))}]'
+                raise InputError(f"a time of day with no date; set columns = {{ {both} }} to join it to one")
             written = read_time(cell)
             if not written.has_clock:
                 self.bare_dates.setdefault(column.name, cell)

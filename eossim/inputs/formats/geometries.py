@@ -23,6 +23,7 @@ _WKT = re.compile(
     r"(?P<text>(?P<kind>(?:MULTI)?(?:POINT|POLYGON|LINESTRING)|GEOMETRYCOLLECTION)\s*(?P<axes>ZM|Z|M)?\s*(?:\(|EMPTY).*)",
     re.IGNORECASE | re.DOTALL,
 )
+_CURVED_WKT = re.compile(r"\s*(MULTISURFACE|MULTICURVE|CURVEPOLYGON|COMPOUNDCURVE|CIRCULARSTRING)[ ZM]*\(", re.I)
 _HEX_WKB = re.compile(r"0[01](?:[0-9A-F]{2}){20,}", re.IGNORECASE)
 _GEOJSON = re.compile(r"\s*\{.*coordinates", re.DOTALL)
 _LARGEST_COORDINATE = 1e9
@@ -47,7 +48,8 @@ class Area(NamedTuple):
 def looks_like_geometry(cell: str) -> bool:
     """Whether a cell holds GeoJSON, WKT or hexadecimal WKB."""
     head = cell[:200]
-    return isinstance(cell, Drawn) or bool(_WKT.match(head) or _HEX_WKB.match(head) or _GEOJSON.match(cell))
+    is_well_known = any(form.match(head) for form in (_WKT, _CURVED_WKT, _HEX_WKB))
+    return isinstance(cell, Drawn) or is_well_known or bool(_GEOJSON.match(cell))
 
 
 def type_name(cell: str) -> str:
@@ -84,6 +86,8 @@ def _parsed(cell: str) -> Mapping[str, Any] | None:
     if written := _WKT.fullmatch(cell):
         geometry = _from_wkt(written)
         return geometry and geometry | {"srid": int(written["srid"] or 0)}
+    if curved := _CURVED_WKT.match(cell):
+        raise InputError(f"geometry is a {shown(curved[1])}, which may have arcs; export it with straight edges")
     if _HEX_WKB.fullmatch(cell):
         return from_wkb(bytes.fromhex(cell))
     try:

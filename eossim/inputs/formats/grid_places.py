@@ -3,12 +3,12 @@
 The places are laid on a fine grid on which each holds for the ground around it, and the rest is missing.
 """
 
+import json
 import math
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Annotated, Any
 
-import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
@@ -30,14 +30,14 @@ class _Place(Struct):
     longitude: Longitude
     hourly: dict[str, list[Any]]
     hourly_units: dict[str, str] = {}
-    utc_offset_seconds: Annotated[int, Meta(ge=-86_400, le=86_400)] = 0
+    utc_offset_seconds: Annotated[float, Meta(ge=-86_400, le=86_400)] = 0
 
 
-def read_field(data: bytes, options: GridOptions) -> Field:
+def read_field(text: str, options: GridOptions) -> Field:
     """The hourly total cloud cover."""
     if options.level is not None:
         raise InputError("level has no meaning for Open-Meteo's JSON; set variable to choose another series")
-    places = _places(data)
+    places = _places(text)
     variable = _variable(places[0], options.variable)
     series = [_series(place, variable) for place in places]
     times = sorted({time for one in series for time in one})
@@ -49,10 +49,10 @@ def read_field(data: bytes, options: GridOptions) -> Field:
     )
 
 
-def _places(data: bytes) -> list[_Place]:
+def _places(text: str) -> list[_Place]:
     try:
-        reply = msgspec.json.decode(data)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        reply = json.loads(text)  # which takes the NaN that Python writes for a missing value
+    except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON: {error}") from None
     if isinstance(reply, dict) and reply.get("error") is True:
         raise InputError(f"it holds an error from Open-Meteo, not a forecast: {shown(reply.get('reason'))}")
@@ -87,7 +87,7 @@ def _series(place: _Place, variable: str) -> dict[datetime, float]:
     return {time: math.nan if cover is None else cover for time, cover in zip(times, covers, strict=True)}
 
 
-def _moment(stamp: str | int, utc_offset_s: int) -> datetime:
+def _moment(stamp: str | int, utc_offset_s: float) -> datetime:
     """Written times are local, and Unix times are not."""
     try:
         if isinstance(stamp, int):

@@ -5,6 +5,7 @@ The C libraries behind NetCDF and GRIB can abort or loop on a damaged file. Apar
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -14,14 +15,17 @@ from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from typing import IO
 
+from eossim.inputs.faults import unheard
 from eossim.inputs.formats import grid_places
 from eossim.inputs.formats.grids import Cover, Request, cover_of
+from eossim.inputs.formats.text import decode
 from scheduler.errors import InputError
 
 _NETCDF_MARKS = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF\r\n\x1a\n")
 _PACKED_MARKS = {b"PK\x03\x04": "a zip archive", b"\x1f\x8b": "compressed with gzip", b"BZh": "compressed with bzip2"}
 _MODULES = {"NetCDF": "grid_netcdf", "GRIB": "grid_grib"}
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+# In UTF-8, 16 or 32, with or without a byte-order mark or a Markdown fence.
+_JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]{0,100}(?:[{\[]|```)")
 _PATIENCE_S = 60.0
 _PATIENCE_S_PER_MB = 5.0
 
@@ -40,9 +44,8 @@ class GridReader:
 
     def read(self, data: bytes, request: Request) -> Cover:
         """The cloud cover in a file's bytes. Its kind is told by its content."""
-        text = data.removeprefix(_BYTE_ORDER_MARK)
-        if text[:100].lstrip()[:1] in (b"{", b"["):
-            return cover_of(grid_places.read_field(text, request.options), request)
+        if _JSON_START.match(data):
+            return cover_of(grid_places.read_field(decode(data, "it", None, unheard), request.options), request)
         answer = self._ask(_binary_kind(data), data, request)
         if isinstance(answer, str):
             raise InputError(answer)

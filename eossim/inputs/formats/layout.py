@@ -218,6 +218,8 @@ class Layout:
                 yield f"columns.{name}: no column {shown(absent[0])}{did_you_mean(absent[0], headings)} ({listed})"
             elif name in missing:
                 yield f'no {name} column ({listed}); add one, or name it with columns = {{ {name} = "…" }}'
+        if {"lat", "lon"} <= set(missing) and "lat_lon" in self.columns:
+            yield 'if one column holds both, name it with columns = { lat_lon = "…" }, or as lon_lat or geometry'
 
 
 def _by_alias(column: Column, header: Sequence[str]) -> Found | None:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
+from msgspec.structs import replace
+
 from eossim.inputs.faults import Warn, some
 from eossim.inputs.formats import archives, geopackage, kml, shapefile, workbook
 from eossim.inputs.formats.archives import Archive
@@ -21,6 +23,7 @@ TextReader = Callable[[str, str], TextTable | None]
 _FORMATS = "CSV, xlsx, JSON, GeoJSON, KML, a Shapefile or GeoPackage"
 _MAP_ENDINGS = (".shp", ".gpkg", ".kml", ".geojson")
 _TABLE_ENDINGS = (".csv", ".tsv", ".json", ".jsonl")
+_ZIPPED_ENDINGS = (".kmz", ".xlsx")
 _XML_KINDS = {"html": "a web page", "gpx": "GPX", "rss": "an RSS feed", "feed": "an Atom feed"}
 
 
@@ -62,20 +65,28 @@ def parse_table(text: str, name: str, layout: Layout, warn: Warn, special: TextR
     raise InputError(f"{name} is {kind}; use {_FORMATS}")
 
 
-def read_archive(data: bytes, name: str, layout: Layout, options: FileOptions, warn: Warn) -> TextTable:
-    """A workbook, a KMZ, or the one map or table in a zip archive."""
+def read_archive(
+    data: bytes, name: str, layout: Layout, options: FileOptions, warn: Warn, may_nest: bool = True
+) -> TextTable:
+    """A workbook, a KMZ, or the one map or table in a zip archive. That may be a workbook or a KMZ in its turn."""
     archive = Archive(data, name)
     if workbook.is_workbook(archive):
         return workbook.read_workbook(data, archive, layout, options.sheet, warn)
     if "content.xml" in archive.members:
         raise InputError(f"{name} is an OpenDocument file; save it as .xlsx or CSV")
     layers = archive.ending_in(*_MAP_ENDINGS) or archive.ending_in(*_TABLE_ENDINGS)
+    if may_nest and not layers:
+        layers = archive.ending_in(*_ZIPPED_ENDINGS)
     if not layers:
         held = some([shown(member) for member in archive.members]) or "nothing"
         raise InputError(f"{name} is a zip archive that holds {held}; put {_FORMATS} in it, or unpack it")
+    if len(layers) > 1 and options.layer is None:
+        layers = _without_index(archive, layers, warn)
     member = layers[archives.choose_layer(layers, options.layer, name)]
     name = f"{name} layer {shown(member)}" if len(layers) > 1 else name
     content = archive.read(member)
+    if member.lower().endswith(_ZIPPED_ENDINGS):
+        return read_archive(content, name, layout, replace(options, layer=None), warn, may_nest=False)
     if member.lower().endswith(".shp"):
         parts = {PurePosixPath(other).suffix.lower(): other for other in archive.members if _is_part_of(member, other)}
 
@@ -86,6 +97,19 @@ def read_archive(data: bytes, name: str, layout: Layout, options: FileOptions, w
     if content.startswith(geopackage.SIGNATURE):
         return geopackage.read_geopackage(content, name, layout, None)
     return parse_table(decode(content, name, options.encoding, warn), name, layout, warn)
+
+
+def _without_index(archive: Archive, layers: list[str], warn: Warn) -> list[str]:
+    """GDAL's KMZ has a doc.kml that only links to the layers beside it."""
+    if "doc.kml" not in layers:
+        return layers
+    content = archive.read("doc.kml")
+    if b"<NetworkLink" not in content or b"Placemark" in content:
+        return layers
+    others = [layer for layer in layers if layer != "doc.kml"]
+    if len(re.findall(rb"<NetworkLink\b", content)) > len(others):
+        warn(f"{archive.name}: skipped the network links in doc.kml; only the placemarks in the file itself are read")
+    return others
 
 
 def _is_part_of(shapes: str, member: str) -> bool:

@@ -55,6 +55,31 @@ _WINTER_NAMES = {name: _REGIONS[name] for name in ("cet", "mez", "eet", "wet")} 
     "aest": "Australia/Sydney",
     "nzst": "Pacific/Auckland",
 }
+_SPELT_OUT = {
+    "coordinated universal": "utc",
+    "greenwich mean": "gmt",
+    "british summer": "bst",
+    "central european": "cet",
+    "central european summer": "cest",
+    "eastern european": "eet",
+    "eastern european summer": "eest",
+    "eastern standard": "est",
+    "eastern daylight": "edt",
+    "central daylight": "cdt",
+    "mountain": "mt",
+    "mountain standard": "mst",
+    "mountain daylight": "mdt",
+    "pacific standard": "pst",
+    "pacific daylight": "pdt",
+    "japan standard": "jst",
+    "tokyo standard": "jst",
+    "korea standard": "kst",
+    "singapore standard": "sgt",
+    "china standard": "asia/shanghai",
+    "india standard": "asia/kolkata",
+    "w. europe standard": "europe/berlin",  # Windows' names, which cover summer time too
+    "romance standard": "europe/paris",
+}
 _SEVERAL_MEANINGS = ("cst", "ist", "ast", "gst", "sst", "lt", "lst", LOCAL)
 _ALSO_WORDS = ("est", "west", "wet", "eat", "et", "ct", "mt", "pt", "lt", "lst", "ist", "gst", "sst", "ut")
 _ABBREVIATIONS = {*_UTC_NAMES, *_FIXED, *_REGIONS, *_SEVERAL_MEANINGS}
@@ -67,7 +92,7 @@ _LARGEST_OFFSET = timedelta(hours=14)
 @lru_cache(maxsize=1024)
 def zone_named(name: str) -> tzinfo | None:
     """The zone, or None if the name is unknown or has several meanings. A name is never used as a path."""
-    name = name[:100].strip().lower().replace("−", "-").removesuffix(" time")
+    name = _shortened(name)
     if name in _UTC_NAMES:
         return UTC
     if name in _FIXED:
@@ -84,7 +109,7 @@ def zone_named(name: str) -> tzinfo | None:
 
 def is_settled(name: str) -> bool:
     """Whether a name leaves no doubt, so that it goes before a `timezone` key or column."""
-    return zone_named(name) is not None and name.lower() not in _WINTER_NAMES
+    return zone_named(name) is not None and _shortened(name) not in _WINTER_NAMES
 
 
 def is_abbreviation(word: str) -> bool:
@@ -94,6 +119,8 @@ def is_abbreviation(word: str) -> bool:
 
 def name_within(remark: str) -> str | None:
     """The zone's name in a heading's remark, such as `yyyy-mm-dd hh:mm cet`."""
+    if remark.removesuffix(" time") in _SPELT_OUT:  # `eastern` alone would be another zone than `eastern european`
+        return remark
     if offset := _OFFSET_IN_TEXT.search(remark):
         return offset[0].strip()
     places = [place for place in _PLACE_IN_TEXT.findall(remark) if "yy" not in place and zone_named(place)]
@@ -116,18 +143,25 @@ def in_utc(clock: datetime, zone: tzinfo) -> datetime:
 
 def summer_doubt(name: str, clock: datetime) -> str | None:
     """A warning, if the name of a winter time is given for a day in summer."""
-    place = _WINTER_NAMES.get(name.lower())
+    name = _shortened(name)
+    place = _WINTER_NAMES.get(name)
     if place is None:
         return None
     summer = clock.replace(tzinfo=ZoneInfo(place))
     if not (saved := summer.dst()):
         return None
     winter_offset = str(timezone((summer.utcoffset() or timedelta()) - saved))
-    read_as, other = (winter_offset, place) if name.lower() in _FIXED else (place, winter_offset)
+    read_as, other = (winter_offset, place) if name in _FIXED else (place, winter_offset)
     return (
         f"{name.upper()} was read as {read_as}, on days when summer time is in force; "
         f'confirm it with timezone = "{read_as}", or else set timezone = "{other}"'
     )
+
+
+def _shortened(name: str) -> str:
+    """A name in lower case, and as its abbreviation if it was spelt out."""
+    name = name[:100].strip().lower().replace("−", "-").removesuffix(" time")
+    return _SPELT_OUT.get(name, name)
 
 
 @cache

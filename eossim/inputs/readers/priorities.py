@@ -61,7 +61,7 @@ def turn_ranks(columns: Columns, priorities: list[float | None], are_ranks: bool
     is_stated = are_ranks is not None
     if not is_stated:
         are_ranks = _says_ranks(heading.lower())
-    if are_ranks is None and re.search(r"rank|tier|order$|=|\bhigh|\blow", heading.lower()):
+    if are_ranks is None and re.search(r"rank|tier|order$|=|1st|\basc|\bhigh|\blow", heading.lower()):
         columns.warn(f"a larger {shown(heading)} counts as better; set ranks = true if 1 is the best, or else false")
     ranks = [rank for rank in priorities if rank is not None]
     if not (are_ranks and ranks):

@@ -43,7 +43,8 @@ _HEADINGS = {
     "sensor": "sensor sensortype",
     "max_gsd_m": f"maxgsd maxgsdm gsd resolution {_MOST}(gsd|resolution) gsdmax required(gsd|resolution)",
     "radius_km": "radius (aoi|target|buffer)radius",
-    "max_off_nadir_deg": f"{_MOST}{_OFF_NADIR} {_OFF_NADIR}(max|maximum|limit)",
+    "max_off_nadir_deg": f"{_MOST}{_OFF_NADIR} {_OFF_NADIR}(max|maximum|limit)"
+    " maxoffna",  # a Shapefile cuts a heading to 10 characters
     "min_sun_elevation_deg": f"{_LEAST}{_SUN} {_SUN}{_LEAST} {_LEAST}sun",
     "max_cloud_pct": f"{_MOST}{_CLOUD} {_CLOUD}(max|maximum|limit|threshold|tolerance) (allowed|acceptable){_CLOUD}",
     "stereo_min_deg": f"{_CONVERGENCE}{_LEAST} {_LEAST}{_CONVERGENCE}",
