@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis import strategies as st
 
 from eossim.inputs import load_scenario, read_tasks
 from scheduler.errors import InputError
@@ -54,3 +55,15 @@ def tle(
         f"2 {number}  98.2000 {node:3}.5000 0001200  90.0000 270.1000 {motion} 1234",
     )
     return "".join(f"{line}{checksum(line)}\n" for line in lines)
+
+
+# Up to four changes to a file: where, as a share of its length, and what is written over it there.
+damages = st.lists(st.tuples(st.integers(0, 9999), st.binary(min_size=1, max_size=4)), min_size=1, max_size=4)
+
+
+def damaged(content: bytes, changes) -> bytes:
+    result = bytearray(content)
+    for share, written in changes:
+        at = share * len(content) // 10_000
+        result[at : at + len(written)] = written
+    return bytes(result)
