@@ -112,6 +112,17 @@ def test_an_unclear_file_names_the_key_that_settles_it(tmp_path, read, made, mes
     assert layer(read(content, **mend)) == SOUTH_FIRST
 
 
+def test_netcdf_with_one_time_and_no_axis_for_it(tmp_path, read):
+    netcdf(tmp_path)
+    with pytest.importorskip("netCDF4").Dataset(tmp_path / "made.nc", "a") as file:
+        file.createVariable("flat", "f4", ("latitude", "longitude"))[:] = NORTH_FIRST
+        valid = file.createVariable("valid_time", "f8")
+        valid.units = "seconds since 2026-04-27"
+        valid[...] = 3599.9
+    cover = read((tmp_path / "made.nc").read_bytes(), variable="flat")
+    assert (cover.grid.times, layer(cover)) == ((START + HOUR,), SOUTH_FIRST)
+
+
 def test_one_of_several_issues_must_be_chosen(read):
     content = grib() + grib(hour=6) + grib(hour=6, step=9)
     assert "several issues" in refusal(read, content)

@@ -45,7 +45,7 @@ def read_field(data: bytes, options: GridOptions) -> Field:
     for index in np.ndindex(*_lengths(cover, time_dimensions)):
         place = dict(zip(time_dimensions, index, strict=True)) | levels
         values = partial(_values, cover, place, lat.dimensions + lon.dimensions)
-        slices.append(Slice(time=times[index], issued=issues[index], values=values))
+        slices.append(Slice(time=times.item(index), issued=issues.item(index), values=values))
     return Field(
         variable=cover.name, units=_text(cover, "units"), lats=_numbers(lat), lons=_numbers(lon), slices=slices
     )
@@ -116,8 +116,8 @@ def _moments(variable: Variable) -> Times:
     if not np.isfinite(numbers).all():
         raise InputError(f"{variable.name} has a missing time")
     calendar = _text(variable, "calendar") or "standard"
-    found = netCDF4.num2date(numbers, units, calendar)
-    moments = [datetime(*one.timetuple()[:6], one.microsecond, tzinfo=UTC) for one in np.ravel(found)]
+    found: Any = netCDF4.num2date(numbers, units, calendar)
+    moments = [datetime.fromisoformat(one.isoformat()).replace(tzinfo=UTC) for one in np.ravel(found)]
     return np.array([(one + timedelta(seconds=0.5)).replace(microsecond=0) for one in moments], object)
 
 

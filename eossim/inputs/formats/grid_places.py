@@ -113,7 +113,7 @@ def _laid_out(places: list[_Place]) -> tuple[Floats, Floats, Ints]:
         near_rows = np.clip(rows + north - row_axis[0], 0, len(row_axis) - 1)
         near_columns = np.clip(columns + east - column_axis[0], 0, len(column_axis) - 1)
         owners[near_rows, near_columns] = np.arange(len(places))
-    return row_axis * _STEP_DEG, column_axis * _STEP_DEG, owners
+    return row_axis.astype(float) * _STEP_DEG, column_axis.astype(float) * _STEP_DEG, owners
 
 
 def _axis(steps: Ints, limit_deg: float) -> Ints:

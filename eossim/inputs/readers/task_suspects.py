@@ -117,7 +117,11 @@ TASK_SUSPECTS = (
     ),
     Suspect(worded(r"\w*(azimuth|squint|polari[sz]ation)\w*|(look|pass|orbit) (side|direction)"), None, _NO_SUCH_LIMIT),
     Suspect(lambda one: re.fullmatch(r"(a|de)scending", one.sample[0].strip().lower()), None, _NO_SUCH_LIMIT),
-    Suspect(worded(r"niirs|weekdays|days of week|time of day|lt[ad]n"), None, _NO_SUCH_LIMIT),
+    Suspect(
+        worded(r"niirs|weekdays|days of week|time of day|lt[ad]n|(num|number of) (images|collects)"),
+        None,
+        _NO_SUCH_LIMIT,
+    ),
     Suspect(worded(r"min\w* (off ?nadir|ona)|(off ?nadir|ona)( angle)? min\w*"), None, _NO_SUCH_LIMIT),
     Suspect(worded(r"(sun|solar) zenith|sza"), "min_sun_elevation_deg", "take it from 90°, and then {usual}"),
     Suspect(
