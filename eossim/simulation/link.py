@@ -23,7 +23,7 @@ from scheduler.service.batches import batches
 from scheduler.service.wire import Message, ServiceError
 
 _SAME_TIME_S = 1e-7
-_MOST_STEPS = 64  # in one exchange; those after the scheduler stops must be sent again
+_MOST_STEPS = 500  # in one exchange; those after the scheduler stops must be sent again
 
 
 class Scheduler(Protocol):

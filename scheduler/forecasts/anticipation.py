@@ -16,7 +16,7 @@ from scheduler.forecasts.clouds import CloudKnowledge
 from scheduler.forecasts.demand import drawn_examples, evenly_drawn, expected_demand
 from scheduler.forecasts.retries import imagined_retries
 from scheduler.model.crossings import NO_AREAS, Areas
-from scheduler.model.indexing import visit_keys
+from scheduler.model.indexing import a_few_of_each, visit_keys
 from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import Bus, MissionSpec
@@ -36,10 +36,9 @@ _PRICING_STEPS = 40
 _FIRST_STEP = 0.1
 _ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are priced less often
 _FEWEST_DRAWS = 16  # between now and the lookahead, however large the table
-_MANY_ROWS = 200_000  # past these, only a few rows of the tasks that contend are priced
+_MANY_ROWS = 50_000  # past these, only a few rows of the tasks that contend are priced
 _FEW_ROWS_PER_VISIT = 5
 _CONTENDING_SHARE = 0.7  # of the price
-_BUCKETS = 2**21  # in which tasks' rows are counted without sorting
 _LONG_SLEW_S = 90.0
 _MUCH_TASKS = 100
 _MUCH_SHARE = 0.05
@@ -98,7 +97,9 @@ def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticip
     picks = drawn_examples(past, demand, releases_s, generator)
     habits = sample.habits.take(picks)
     rows_per_visit = imagined.ROWS_PER_VISIT
-    if len(situation.known) + rows_per_visit * len(picks) > _MANY_ROWS:
+    most_rows = len(situation.known) + rows_per_visit * len(picks)
+    is_thinned = most_rows > _MANY_ROWS
+    if is_thinned:
         rows_per_visit = _FEW_ROWS_PER_VISIT
         least_worth = _least_contending_worth(situation.known, earlier.latest)
         situation = situation._replace(known=_thinned(situation.known, least_worth, generator))
@@ -117,7 +118,7 @@ def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticip
         sample=sample,
         prices=_averaged(earlier, _over_whole_periods(pricing.limits, problem, spec), now_s),
         latest=pricing.limits,
-        due_s=now_s + _gap_s(situation, len(table), now_s - past.from_s),
+        due_s=now_s + _gap_s(situation, most_rows if is_thinned else len(table), now_s - past.from_s),
         safe_priority=_safe_priority(problem, pricing.shares(), growth),
     )
 
@@ -154,9 +155,9 @@ def _thinned(known: Table, least_worth: float, generator: np.random.Generator) -
     """A few rows of each point that is worth enough, and all the strips."""
     is_strip = known["crossing"] > 0
     rows = np.flatnonzero(~is_strip & (known["worth"] >= least_worth))
-    buckets = visit_keys(known["serial"][rows], known["visit"][rows]) % _BUCKETS
+    visits = visit_keys(known["serial"][rows], known["visit"][rows])
     is_kept = is_strip
-    is_kept[rows] = generator.random(len(rows)) * np.bincount(buckets)[buckets] < _FEW_ROWS_PER_VISIT
+    is_kept[rows] = a_few_of_each(visits, _FEW_ROWS_PER_VISIT, generator)
     return where(known, is_kept)
 
 
@@ -174,11 +175,10 @@ def _real_and_imagined(
     spec = situation.sky.spec
     clouds = situation.clouds
     known = situation.known
-    passes = examples.table
     if clouds.expects_cloud:
-        passes = passes.copy()
-        clouds.set_chances(spec, examples.targets, passes, NO_AREAS, FINAL_LEAD_S)
-    unreal = imagined.opportunities_of(copies, passes, spec, generator)
+        examples = examples._replace(table=joined([examples.table]))  # a copy
+        clouds.set_chances(spec, examples.targets, examples.table, NO_AREAS, FINAL_LEAD_S)
+    unreal = imagined.opportunities_of(copies, examples, spec, generator)
     tables = [known, where(unreal, unreal["start"] < situation.until_s)]
     if clouds.expects_cloud:
         tables += [imagined_retries(table, generator) for table in tables]

@@ -13,7 +13,7 @@ from scheduler.forecasts.reading import Sights, sees_through_cloud
 from scheduler.model.areas import cells_of
 from scheduler.model.cover import strip_sums
 from scheduler.model.crossings import Areas, Crossing
-from scheduler.model.opportunity import Floats, Ints, Table
+from scheduler.model.opportunity import Floats, Ints, Table, places_among
 from scheduler.model.spec import MissionSpec
 
 _PATCH_DEG = 0.25  # an area's cells are read in patches of this size
@@ -84,12 +84,6 @@ class CloudKnowledge(NamedTuple):
 
         open_cells = strip_sums(strips, areas, lambda crossing: np.ones(len(crossing.cells)))
         return np.clip(strip_sums(strips, areas, cell_chances) / np.maximum(open_cells, 1), 0, 1)
-
-
-def places_among(serials: Ints, wanted: Ints) -> Ints:
-    """Where each wanted serial stands among some that are distinct, in any order."""
-    order = np.argsort(serials, kind="stable")
-    return order[np.searchsorted(serials[order], wanted)]
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduler.forecasts.arrivals import Example
 from scheduler.model.indexing import run_edges, starts_run
-from scheduler.model.opportunity import Floats, Ints, Mask, Table, joined, ranges, where
+from scheduler.model.opportunity import Floats, Ints, Mask, Table, joined, places_among, ranges, where
 from scheduler.model.spec import MissionSpec
 from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.orbits.predictions import Predictions
@@ -68,9 +68,10 @@ def copies_of(habits: Table, releases_s: Floats, lead_s: float, rows_per_visit: 
     return Copies(habits=habits, opens_s=opens_s, closes_s=closes_s, rows_per_visit=rows_per_visit)
 
 
-def opportunities_of(copies: Copies, passes: Table, spec: MissionSpec, generator: np.random.Generator) -> Table:
+def opportunities_of(copies: Copies, sample: Predictions, spec: MissionSpec, generator: np.random.Generator) -> Table:
     """Each copy gets some of its example's passes during its own life, with their `chance`."""
-    rows, owners = _rows_in_lives(copies, passes)
+    passes = sample.table
+    rows, owners = _rows_in_lives(copies, sample.targets["serial"], passes)
     visits = (passes["start"][rows] - copies.opens_s[owners]) // copies.habits["repeat_s"][owners]
     is_agile = np.array([bus.pointing == "agile" for bus in spec.satellites])
     weights = np.where(is_agile, _AGILE_ROW_WEIGHT if not is_agile.all() else 1.0, 1.0)[passes["sat"][rows]]
@@ -100,18 +101,17 @@ def _habits(sky: Sky, example: Example) -> tuple[int, float, float, float, float
     return example.serial, task.priority, wait_s, life_s, repeat_s, example.area_km2
 
 
-def _rows_in_lives(copies: Copies, passes: Table) -> tuple[Ints, Ints]:
+def _rows_in_lives(copies: Copies, serials: Ints, passes: Table) -> tuple[Ints, Ints]:
     """The rows of `passes` that fall in each copy's life, in order of time, and beside each the copy's number."""
     # The examples' time lines are laid end to end, so that one search serves them all.
-    _, lines = np.unique(np.append(passes["serial"], copies.habits["serial"]), return_inverse=True)
     line_s = passes["end"].max(initial=0) + 1
-    on_line_s = lines[: len(passes)] * line_s + passes["start"]
+    on_line_s = places_among(serials, passes["serial"]) * line_s + passes["start"]
     order = np.argsort(on_line_s)
+    on_line_s = on_line_s[order]
+    origins_s = places_among(serials, copies.habits["serial"]) * line_s
 
     def first_row_from(at_s: Floats) -> Ints:
-        return np.asarray(
-            np.searchsorted(on_line_s[order], lines[len(passes) :] * line_s + np.minimum(at_s, line_s - 0.5))
-        )
+        return np.asarray(np.searchsorted(on_line_s, origins_s + np.minimum(at_s, line_s - 0.5)))
 
     firsts = first_row_from(copies.opens_s)
     counts = first_row_from(copies.closes_s) - firsts

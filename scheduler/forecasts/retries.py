@@ -3,7 +3,7 @@
 import numpy as np
 
 from scheduler.forecasts.grids import groups
-from scheduler.model.indexing import visit_keys
+from scheduler.model.indexing import numbered, visit_keys
 from scheduler.model.opportunity import Floats, Ints, Table, joined
 from scheduler.model.times import HOUR_S
 
@@ -60,7 +60,7 @@ def imagined_retries(table: Table, generator: np.random.Generator) -> Table:
 
 def _task_numbers(table: Table, rows: Ints) -> Ints:
     """Numbers from 0 for the tasks of some rows, with each visit as a task."""
-    return np.unique(visit_keys(table["serial"][rows], table["visit"][rows]), return_inverse=True)[1]
+    return numbered(visit_keys(table["serial"][rows], table["visit"][rows]))
 
 
 def _highest_of_each(numbers: Ints, scores: Floats) -> Ints:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from scheduler.model.indexing import visit_keys
+from scheduler.model.indexing import numbered, visit_keys
 from scheduler.model.opportunity import Table
 from scheduler.model.times import DAY_S, HOUR_S
 from scheduler.solvers.prices import charges, priced_limits
 
-_DELAY_COST_PER_DAY = 0.02  # of a task's priority; it is small, so that it decides only near ties
+_DELAY_COST_PER_DAY = 0.06  # of a task's priority; it is small, so that it decides only near ties
 # Waiting this long for news of the arrivals is worth this share of a task's shortfall from the safe priority.
 _NEWS_S = 3 * HOUR_S
 _NEWS_WORTH = 0.5
@@ -38,9 +38,9 @@ def defer_doubtful(table: Table, safe_priority: float) -> None:
     images = 1 + table["is_pair"]
     shortfall = safe_priority * images - table["priority"] * table["chance"]
     rows = np.flatnonzero((shortfall > 0) & (table["worth"] > 0) & (table["crossing"] == 0))
-    serials, task_of_row = np.unique(visit_keys(table["serial"][rows], table["visit"][rows]), return_inverse=True)
+    task_of_row = numbered(visit_keys(table["serial"][rows], table["visit"][rows]))
     start_s = table["start"][rows]
-    last_start_s = np.zeros(len(serials))
+    last_start_s = np.zeros(len(rows))
     np.maximum.at(last_start_s, task_of_row, start_s)
     news_forgone = -np.expm1((start_s - last_start_s[task_of_row]) / _NEWS_S)
     haste = _NEWS_WORTH * shortfall[rows] * news_forgone

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.compiled import kernel, subkernel
-from scheduler.model.opportunity import Floats, Ints, Mask, Table
+from scheduler.model.opportunity import Floats, Ints, Mask, Table, places_among
 from scheduler.model.problem import NONE, Problem, slew_s
 
+_BUCKETS = 2**19  # in which keys are counted without sorting
 _LEAST_PACKED = 2000  # fewer keys are sorted sooner than they are packed
 
 
@@ -39,6 +40,18 @@ def visit_keys(serials: Ints, visits: NDArray[np.int32]) -> Ints:
     first_visit = int(visits.min(initial=0))
     visit_count = int(visits.max(initial=0)) - first_visit + 1
     return np.asarray(serials * visit_count + (visits - first_visit))
+
+
+def numbered(keys: Ints) -> Ints:
+    """For each key, how many distinct ones are smaller."""
+    ordered = np.sort(keys)
+    return places_among(ordered[starts_run(ordered)], keys)
+
+
+def a_few_of_each(keys: Ints, count: float, generator: np.random.Generator) -> Mask:
+    """A random choice of places that has about `count` of each key, or all of them if it has no more."""
+    buckets = keys % _BUCKETS
+    return np.asarray(generator.random(len(keys)) * np.bincount(buckets)[buckets] < count)
 
 
 def stable_order(*keys: NDArray[Any]) -> Ints:

@@ -87,6 +87,20 @@ def among(serials: Ints, wanted: Ints) -> Mask:
     return is_wanted.take(serials - below, mode="clip")
 
 
+def places_among(serials: Ints, wanted: Ints) -> Ints:
+    """Where each wanted serial stands among some that are distinct, in any order, and hold them all."""
+    if not len(wanted):
+        return np.zeros(0, np.int64)
+    least = int(serials.min())
+    span = int(serials.max()) - least
+    if span > _MOST_FLAGS_PER_SERIAL * len(wanted):
+        order = np.argsort(serials, kind="stable")
+        return order[np.searchsorted(serials[order], wanted)]
+    place_of = np.empty(span + 1, np.int64)
+    place_of[serials - least] = np.arange(len(serials))
+    return place_of.take(wanted - least)
+
+
 def flight_keys(sats: NDArray[Any], starts_s: Floats) -> Ints:
     """Whole numbers that sort by satellite and then time."""
     starts_ms = np.rint(starts_s * 1000).astype(np.int64)

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from scheduler.model.opportunity import Ints, Mask, Table
+from scheduler.model.opportunity import Ints, Mask, Table, places_among
 
 REASONS = {
     "awaiting_round": "no round has looked at it yet",
@@ -54,7 +54,7 @@ def task_reasons(serials: Ints, passing: Ints, offered: Table, affordable: Mask,
     """
     reasons = np.full(len(serials), Reason.NO_PASS.value)
     reasons[np.searchsorted(serials, passing)] = Reason.OUT_OF_REACH
-    np.maximum.at(reasons, np.searchsorted(serials, offered["serial"]), row_reasons(offered, affordable))
+    np.maximum.at(reasons, places_among(serials, offered["serial"]), row_reasons(offered, affordable))
     reasons[np.searchsorted(serials, planned)] = Reason.PLANNED
     return reasons
 

@@ -53,8 +53,12 @@ class Mission(MissionState):
     @property
     def latest_wake_s(self) -> float:
         """How long a simulator may leave the clock. An image freezes just the same if the clock jumps past its time."""
-        command_by_s = float(self.plan.command_by_s.min())
-        return min(command_by_s, self.next_placement_s, self.progress.next_round_s, self.spec.end_s)
+        return min(self.next_placement_s, self._next_duty_s)
+
+    @property
+    def is_placement_next(self) -> bool:
+        """Whether the next thing that a driven mission must do is a fast replan."""
+        return self.round is None and self.next_placement_s < self._next_duty_s
 
     def submit(self, tasks: Sequence[Task], updating: bool = False) -> list[str | None]:
         """Accept new tasks, or with `updating` new versions of known ones."""
@@ -172,6 +176,11 @@ class Mission(MissionState):
             return
         adopt(self, solved, outcome)
         freezing.freeze_due(self)
+
+    @property
+    def _next_duty_s(self) -> float:
+        """When an image must be commanded, a round is due, or the mission ends."""
+        return min(float(self.plan.command_by_s.min()), self.progress.next_round_s, self.spec.end_s)
 
     def _forget_the_past(self) -> None:
         self.sky.forget_before(self.now_s)

@@ -60,7 +60,7 @@ def still_wanted(mission: MissionState, table: Table) -> Table:
 
 def _are_among(table: Table, serials: Collection[int]) -> Mask:
     """Quicker than np.isin where the serials are many and the rows few."""
-    return np.array([serial in serials for serial in table["serial"].tolist()], bool)
+    return np.fromiter(map(serials.__contains__, table["serial"].tolist()), bool, len(table))
 
 
 def _take_new_tasks(mission: MissionState) -> Table:

@@ -35,10 +35,10 @@ class Plan:
         return table.take(np.argsort(table["start"], kind="stable"))
 
     def replace(self, sky: Sky, sats: Iterable[int], table: Table, now_s: float) -> None:
-        """Give each of some satellites its part of a table in flight order."""
+        """Give each of some satellites its part of a table in flight order, which the plan keeps."""
         rows_of_sat = dict(by_satellite(table))
         for sat in sats:
-            self.put(sat, table[rows_of_sat.get(sat, slice(0))].copy())
+            self.put(sat, table[rows_of_sat.get(sat, slice(0))])
             self._time_next_image(sky, sat, now_s)
 
     def put(self, sat: int, images: Table) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from scheduler.forecasts.expectations import Expectations
 from scheduler.model.crossings import Areas
+from scheduler.model.indexing import a_few_of_each, visit_keys
 from scheduler.model.opportunity import Ints, Mask, Table, among, rows_of, where
 from scheduler.model.problem import Problem, fits_budget
 from scheduler.model.reasons import Reason, task_reasons
@@ -28,9 +29,12 @@ from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Memory, Search, Solution, Solver, recalled
 from scheduler.solvers.view import RoundView
 
-_ROWS_SCANNED = 1e6  # in a round at the default effort, within the two limits below
+_ROWS_SCANNED = 3e5  # in a round at the default effort, within the two limits below
 _LEAST_WORK = 28
 _MOST_WORK = 400
+_MANY_ROWS = 10_000  # past these, the default search gets a shortlist
+_SOON_PERIODS = 2
+_DRAWN_PER_VISIT = 2
 
 
 class Handover(NamedTuple):
@@ -51,6 +55,7 @@ class Posed(NamedTuple):
     passing: Ints  # the serials that have a pass within the horizon
     offered: Table  # their opportunities that can still be commanded, of which the problem has the worthwhile
     affordable: Mask  # beside `offered`
+    has_shortlist: bool  # whether the problem has only some of the worthwhile
 
 
 class Proposal(NamedTuple):
@@ -128,15 +133,18 @@ class Round:
         offered = table if reach_s == until_s else where(table, table["start"] < until_s)
         self._appraise(predictions.targets, offered, areas)
         affordable = fits_budget(offered, self.builder.budgets(offered, self.ledgers))
-        worthwhile = where(offered, affordable & (offered["worth"] >= 0))
-        problem = self.builder.build(worthwhile, self.ledgers, self.now_s, until_s, areas)
+        is_worthwhile = affordable & (offered["worth"] >= 0)
+        has_shortlist = self._may_shortlist and np.count_nonzero(is_worthwhile) > _MANY_ROWS
+        in_play = where(offered, self._shortlisted(offered, is_worthwhile) if has_shortlist else is_worthwhile)
+        problem = self.builder.build(in_play, self.ledgers, self.now_s, until_s, areas)
         return Posed(
             problem=problem,
             search=self._search(problem),
             predictions=predictions,
-            passing=np.unique(passes["serial"][passes["start"] < until_s]),
+            passing=np.sort(self.waiting[among(self.waiting, passes["serial"][passes["start"] < until_s])]),
             offered=offered,
             affordable=affordable,
+            has_shortlist=bool(has_shortlist),
         )
 
     def conclude(self, posed: Posed, solution: Solution) -> Proposal:
@@ -146,7 +154,7 @@ class Round:
             "opportunities": len(problem.opportunities),
             "start_worth": problem.worth(posed.search.initial),
             "worth": problem.worth(solution.plan),
-            "worth_bound": solution.bound if solution.bound < math.inf else None,
+            "worth_bound": None if posed.has_shortlist or solution.bound == math.inf else solution.bound,
             "solve_s": posed.search.effort.elapsed_s,
         }
         plan = problem.opportunities.take(solution.plan)
@@ -163,6 +171,13 @@ class Round:
     @property
     def _anticipates(self) -> bool:
         return bool(self.spec.replanning.anticipate) and self.builder.has_limits
+
+    @property
+    def _may_shortlist(self) -> bool:
+        """The next round starts from this one's plan, so over a few rounds every row gets its turn."""
+        settings = self.spec.replanning
+        is_default_search = settings.algorithm == "hybrid" and settings.work is None and not settings.seconds
+        return is_default_search and settings.warm_start and settings.keep_plan and len(self.plan) > 0
 
     @property
     def _sees_plain_priorities(self) -> bool:
@@ -201,6 +216,19 @@ class Round:
             table["worth"] = table["priority"]
         else:
             self.expectations.appraise(sky, targets, table, areas, self.now_s, self.urgent_priority)
+
+    def _shortlisted(self, table: Table, is_worthwhile: Mask) -> Mask:
+        """The planned rows, the strips, the rows about to be frozen, and a few others of each task, drawn afresh."""
+        settings = self.spec.replanning
+        is_soon = table["start"] < self.now_s + settings.lead_s + _SOON_PERIODS * settings.period_s
+        is_open_to_lot = is_worthwhile & ~is_soon & (table["crossing"] == 0)
+        is_open_to_lot[rows_of(self.plan, table)] = False
+        rows = np.flatnonzero(is_open_to_lot)
+        visits = visit_keys(table["serial"][rows], table["visit"][rows])
+        generator = np.random.default_rng((self.spec.seed, self.number, 2))
+        is_kept = is_worthwhile.copy()
+        is_kept[rows] = a_few_of_each(visits, _DRAWN_PER_VISIT, generator)
+        return is_kept
 
     def _search(self, problem: Problem) -> Search:
         """The search's arguments. Planned images gain the charge for moving them, in the problem's own table."""

@@ -143,7 +143,10 @@ def _perform_steps(hosted: Hosted, steps: list[requests.Timed]) -> Message:
     replies: list[Message] = []
     for step in steps:
         assert step.time is not None
-        if replies and mission.sky.epoch.seconds(step.time) >= round(_wake_s(mission), 3):
+        at_s = mission.sky.epoch.seconds(step.time)
+        if replies and mission.next_placement_s < at_s and mission.is_placement_next:
+            mission.advance(mission.next_placement_s)  # its client need not hear of that at once
+        if replies and at_s >= round(_wake_s(mission), 3):
             break
         try:
             _drive(hosted, step.time, step.token)
