@@ -29,6 +29,7 @@ from scheduler.warmup import warm_up
 BATCHES = 400
 _KEPT_DAYS = 7
 _MONTH_DAYS = 30
+_ROUND_HOURS = 3  # between the year's rounds, and between its batches of orders
 _FLAT = 1.2  # the most that the last month may be of the second
 
 
@@ -88,7 +89,7 @@ def year(folder: Path) -> None:
         rounds_ms.append(1000 * (time.process_time() - began))
         return solved
 
-    spec = orders.mission(has_station=True, period_s=1800.0, horizon_h=6.0, min_gap_s=600.0)
+    spec = orders.mission(has_station=True, period_s=_ROUND_HOURS * HOUR_S, horizon_h=8.0, min_gap_s=HOUR_S)
     machine = Machine(folder, spec, start_round=timed, keep_s=_KEPT_DAYS * DAY_S)
     generator = random.Random(0)
     machine.client.submit([orders.order(generator, "for ever", "monitoring", orders.START) | {"deadline": None}])
@@ -122,11 +123,11 @@ def _live_a_day(machine: Machine, generator: random.Random) -> None:
     sets = [{"satellite": one.name, "elements": renewed(one.elements, now)} for one in client.spec().satellites]
     client.request("elements", sets=sets)
     client.send_forecast(orders.forecast(generator, now))
-    for hour in range(24):
-        kinds = generator.choices(orders.KINDS, (12, 2, 1, 1, 2, 1, 0.5), k=4)
+    for hour in range(0, 24, _ROUND_HOURS):
+        kinds = generator.choices(orders.KINDS, (12, 2, 1, 1, 2, 1, 0.5), k=6)
         moment = now + timedelta(hours=hour)
         client.submit(orders.order(generator, f"{generator.getrandbits(64):x}", kind, moment) for kind in kinds)
-        machine.run(HOUR_S)
+        machine.run(_ROUND_HOURS * HOUR_S)
 
 
 def _tasks(count: int, generator: random.Random) -> list[dict[str, object]]:

@@ -21,6 +21,9 @@ from scheduler.service.wire import Message, ServiceError
 
 _CRASHES: tuple[Mishap, ...] = ("crash before commit", "crash after commit")
 _MOST_SATELLITES = 5
+# With their weights. Long ones are rare, since nothing is imaged in them and their orbits are costly to follow.
+_DOWNTIMES_S = {0.5: 20, 5.0: 10, 20.0: 6, 300.0: 3, HOUR_S: 1}
+_BELIEVED_ERRORS_S = {600.0: 12, 5 * HOUR_S: 6, 2 * DAY_S: 2, 30 * DAY_S: 1}
 
 
 class Ordeal:
@@ -140,7 +143,7 @@ class Ordeal:
 
     def mislead_clock(self) -> None:
         """Set the clock ahead for long enough to be believed."""
-        self.machine.clock_error_s = self._random.choice((600, 5 * HOUR_S, 30 * DAY_S))
+        self.machine.clock_error_s = self._weighted(_BELIEVED_ERRORS_S)
         self.machine.run(self._random.uniform(800, 2000))
         self._put_clock_right()
 
@@ -219,7 +222,7 @@ class Ordeal:
         machine = self.machine
         crashed_s = machine.wall_s
         machine.halt()
-        machine.pause(self._random.choice((0.5, 5, 20, 20, 300, HOUR_S)))
+        machine.pause(self._weighted(_DOWNTIMES_S))
         self._boot()
         self._read_news(crashed_s)
         machine.turn()
@@ -256,6 +259,9 @@ class Ordeal:
         """Read what is on disk, as a subscriber would hear it, without giving the scheduler a turn."""
         self.promises.spec = self.machine.client.live_mission.spec
         self.promises.check_events(self.machine.events(self.promises.last_event["seq"]), wall_s)
+
+    def _weighted(self, weights: dict[float, int]) -> float:
+        return self._random.choices(list(weights), list(weights.values()))[0]
 
     def _some_open_task(self) -> list[str]:
         ids = [task_id for task_id in self.promises.priorities if self.promises.states[task_id] != "expired"][-15:]

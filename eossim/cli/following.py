@@ -164,6 +164,8 @@ def _task_row(task_id: str, found: Fields | None) -> tuple[str, str, str]:
     if image := found.get("image"):
         doubt = "" if found.get("confirmed", True) else " (no telemetry came)"
         notes.append(f"{image['satellite']} at {image['start']}{doubt}")
+    elif "cause" in found:
+        notes.append(f"{found['reason']} ({found['cause']}): {found['explanation']}")
     elif "reason" in found:
         notes.append(": ".join(found[key] for key in ("reason", "detail") if key in found))
     notes += [f"{name}={text}" for name, text in found.get("labels", {}).items()]

@@ -11,7 +11,8 @@ from scheduler.model import limits
 from scheduler.model.images import images_of
 from scheduler.model.opportunity import Table
 from scheduler.model.reasons import REASONS, unseen_reason
-from scheduler.model.times import HOUR_S
+from scheduler.model.times import DAY_S, HOUR_S
+from scheduler.orbits.misses import why_no_passes
 from scheduler.orbits.orbit import orbit_warnings
 from scheduler.orbits.predictions import predict_all
 from scheduler.replanning.records import EARNING, Attempt, TaskRecord
@@ -23,6 +24,10 @@ MOST_LISTED = 10_000
 _MOST_COMING = 20  # images in one task's status
 _LOOKAHEAD_S = 48 * HOUR_S  # for a first pass
 _MOST_PAIR_DAYS = 20_000  # of prediction for one status request; a fraction of a second
+# How far from now the cause of `no_pass` is looked for. A large fleet costs more to follow.
+_LONGEST_REACH_S = 14 * DAY_S
+_FLEET_REACH_S = 200 * DAY_S
+_SEARCHES_PER_CAUSE = 4
 
 Fields = dict[str, Any]
 
@@ -36,7 +41,12 @@ def status(mission: MissionState, ids: Sequence[str], may_predict: bool = True) 
         if record.state == "accepted" and record.reason is None and record.serial not in mission.plan.sats_of
     ]
     guesses = _why_unjudged(mission, unjudged) if may_predict and unjudged else {}
-    return {task_id: status_of(mission, record, guesses.get(task_id)) for task_id, record in records.items()}
+    found = {task_id: status_of(mission, record, guesses.get(task_id)) for task_id, record in records.items()}
+    passless = [record for record in records.values() if found[record.id].get("reason") == "no_pass"]
+    if may_predict and passless:
+        for task_id, cause in _causes_of_no_pass(mission, passless).items():
+            found[task_id] |= cause
+    return found
 
 
 def status_of(mission: MissionState, record: TaskRecord, guess: Fields | None = None) -> Fields:
@@ -139,6 +149,30 @@ def _why_unjudged(mission: MissionState, records: Sequence[TaskRecord]) -> dict[
         may_come_later = record.deadline_s > latest_s and _has_window_after(mission, record, latest_s)
         found[record.id] = {"reason": unseen_reason(start_s, until_s, may_come_later)}
     return found
+
+
+def _causes_of_no_pass(mission: MissionState, records: Sequence[TaskRecord]) -> dict[str, Fields]:
+    """By id, for as many tasks as can be looked into without holding the scheduler up."""
+    fleet_size = len(mission.spec.satellites)
+    reach_s = min(_LONGEST_REACH_S, max(_LOOKAHEAD_S, _FLEET_REACH_S / fleet_size))
+    pair_days = 0.0
+    chosen = []
+    for record in records:
+        is_near = mission.now_s - reach_s <= record.known_s and record.deadline_s <= mission.now_s + reach_s
+        if record.request.windows is not None:  # nothing is predicted for it
+            chosen.append(record)
+        elif is_near and pair_days < _MOST_PAIR_DAYS:
+            chosen.append(record)
+            pair_days += _SEARCHES_PER_CAUSE * fleet_size * (1 + (record.deadline_s - record.known_s) / DAY_S)
+    if not chosen:
+        return {}
+    known_s = np.array([record.known_s for record in chosen])
+    answers = why_no_passes(mission.sky, [record.request for record in chosen], known_s)
+    return {
+        record.id: {"cause": answer.cause, "explanation": answer.message}
+        for record, answer in zip(chosen, answers, strict=True)
+        if answer is not None
+    }
 
 
 def _has_window_after(mission: MissionState, record: TaskRecord, at_s: float) -> bool:

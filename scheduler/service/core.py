@@ -246,6 +246,6 @@ class Core:
             "clock": "driven" if hosted.is_driven else "real",
             "first_event": operations.first_event(self.missions, name),
             "orbit_age_s": max(health.orbit_ages_s(mission).values(), default=None),
-            "forecast_age_s": mission.expectations.forecast_age_s(mission.sky, mission.now_s),
+            "forecast_age_s": hosted.forecast_age_s,
             "warnings": mission.expectations.warnings(),
         }

@@ -27,6 +27,7 @@ KINDS = (
 )
 LOW_DISK_BYTES = 100 * 2**20
 STALE_FORECAST_S = DAY_S
+_FORECASTS_GIVEN_UP_S = 30 * DAY_S  # so that one trial does not spoil the health for ever
 _JUMP_SHOWN_S = HOUR_S
 _STUCK_S = 600.0  # beyond a round's own limit
 _MOST_NAMED = 5
@@ -81,8 +82,8 @@ def mission_troubles(name: str, hosted: Hosted) -> Iterator[Trouble]:
     if mission.round and mission.round.elapsed_s > _STUCK_S + (mission.spec.replanning.seconds or 0):
         yield Trouble("round_stuck", f"a round has been running for {duration(mission.round.elapsed_s)}", name)
     yield from _orbit_troubles(name, mission)
-    age_s = mission.expectations.forecast_age_s(mission.sky, mission.now_s)
-    if age_s is not None and age_s > STALE_FORECAST_S:
+    age_s = hosted.forecast_age_s
+    if age_s is not None and STALE_FORECAST_S < age_s < _FORECASTS_GIVEN_UP_S:
         message = f"the latest cloud forecast was issued {duration(age_s)} ago; send a new one with `eossim forecast`"
         yield Trouble("stale_forecast", message, name)
 

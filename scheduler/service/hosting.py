@@ -26,11 +26,12 @@ class Leap(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Hosting(msgspec.Struct, frozen=True):
-    """How a mission keeps time."""
+    """How a mission keeps time, and what its health must remember."""
 
     opened_at: float | None  # the wall clock at the mission's start, or None if a simulator drives its clock
     token: str | None = None
     leap: Leap | None = None
+    forecast_s: float | None = None  # when the latest cloud forecast was issued, even if it has since run out
 
     def time_s(self, wall_s: float) -> float:
         """The mission's time by the wall clock. A driven mission has none, and gets 0."""
@@ -72,6 +73,19 @@ class Hosted:
         has_moved = self.is_driven and self._saved_s != mission.now_s  # a real clock needs no saving
         has_news = bool(mission.events or self.unwritten_events or mission.tasks.changed or mission.changed_sats)
         return has_news or has_moved or self._saved_hosting is not self.hosting
+
+    @property
+    def forecast_age_s(self) -> float | None:
+        """The time since the latest cloud forecast was issued, or None if there has been none."""
+        issued_s = self.hosting.forecast_s
+        return None if issued_s is None else max(self.mission.now_s - issued_s, 0.0)
+
+    def note_latest_forecast(self) -> None:
+        """The mission itself forgets a forecast that has run out, which is just when health must speak of it."""
+        mission = self.mission
+        age_s = mission.expectations.forecast_age_s(mission.sky, mission.now_s)
+        if age_s is not None and (issued_s := round(mission.now_s - age_s, 3)) != self.hosting.forecast_s:
+            self.hosting = replace(self.hosting, forecast_s=issued_s)
 
     def changed_parts(self) -> dict[str, bytes]:
         """The parts to be stored. An empty one is to be deleted."""

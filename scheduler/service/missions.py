@@ -166,6 +166,8 @@ class Missions:
     def commit(self) -> list[Committed]:
         """Write what has changed. If that raises sqlite3.Error, memory is ahead of the journal until `load`."""
         changed = {name: hosted for name, hosted in self.hosted.items() if hosted.has_changed}
+        for hosted in changed.values():
+            hosted.note_latest_forecast()
         committed = [Committed(mission=name, events=hosted.pack_events()) for name, hosted in changed.items()]
         if due := [name for name in changed if not self._may_wait(name)]:
             with self.journal.transaction():

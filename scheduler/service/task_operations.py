@@ -92,6 +92,14 @@ def _merged(task: Task, changes: Message) -> Message:
 
 def _each(items: Sequence[Any], kind: type, act: Callable[[list[Any]], Refusals]) -> Refusals:
     """Act on the items that are well formed."""
+    try:
+        valid: list[Any] = msgspec.convert(items, list[kind])  # type: ignore[valid-type]
+    except (msgspec.ValidationError, UnicodeError, OverflowError):
+        return _one_by_one(items, kind, act)
+    return act(valid)
+
+
+def _one_by_one(items: Sequence[Any], kind: type, act: Callable[[list[Any]], Refusals]) -> Refusals:
     valid: list[Any] = []
     faults: Refusals = []
     for item in items:

@@ -142,10 +142,23 @@ def _plain(value: Any, key: Any, depth: int, is_free: bool) -> Any:
     is_free = is_free or key in _FREE_KEYS
     if kind is list:
         return [item if type(item) in _SIMPLE else _plain(item, "", depth - 1, is_free) for item in value]
+    if _is_plain_already(value):
+        return value
     return {
         _key(name): item if type(item) in _SIMPLE else _plain(item, name, depth - 1, is_free)
         for name, item in value.items()
     }
+
+
+def _is_plain_already(fields: dict[Any, Any]) -> bool:
+    """Whether a map holds only numbers and ASCII text that is no time, and so need not be copied."""
+    for name, item in fields.items():
+        if type(name) is not str or not name.isascii():
+            return False
+        kind = type(item)
+        if kind not in _SIMPLE and (kind is not str or name in _TIME_KEYS or not item.isascii()):
+            return False
+    return True
 
 
 def _plain_leaf(value: Any, is_time: bool) -> Any:

@@ -14,7 +14,7 @@ from scheduler.orbits.orbit import Orbit
 from scheduler.service.core import Core
 from scheduler.service.journal import Journal
 from scheduler.service.local import LocalClient
-from tests.builders import at, rows, scenario_file
+from tests.builders import at, eventually, rows, scenario_file
 
 
 @pytest.fixture
@@ -102,6 +102,25 @@ def test_tasks_are_listed_by_state_in_pages(cli, client):
         cli("tasks", "--state", "acepted")
 
 
+def test_a_task_with_no_pass_is_told_the_cause_before_and_after_it_expires(cli, client):
+    place = {"lat": 85, "lon": 0, "deadline": at(4 * 3600)}
+    client.submit(
+        [
+            place | {"id": "darkness", "lat": -85, "min_sun_elevation_deg": 10},
+            place | {"id": "deadline", "deadline": at(200)},
+            place | {"id": "angle", "max_off_nadir_deg": 0.01},
+            place | {"id": "windows", "windows": []},
+            place | {"id": "fine"},
+        ]
+    )
+    causes = {name: name for name in ("darkness", "deadline", "angle", "windows")} | {"fine": None}
+    assert {status["id"]: status.get("cause") for status in client.tasks()} == causes
+    assert "no_pass (darkness): its passes are too dark" in cli("status", "darkness")
+    client.request("clock", time=at(5 * 3600))
+    expired = client.status(["darkness"])["darkness"]
+    assert (expired["state"], expired["cause"]) == ("expired", "darkness")
+
+
 def test_watch_starts_where_it_is_told_or_where_events_are_kept(cli, client, monkeypatch):
     client.submit({"id": name, "lat": 0, "lon": 0} for name in "abc")
     assert [json.loads(line)["seq"] for line in cli("watch", "--json", "--after=1", "--count=2").splitlines()] == [2, 3]
@@ -171,6 +190,7 @@ def test_a_live_mission_has_a_report_and_a_backup(cli, client, service, tmp_path
     client.submit(orders.order(random, f"t{n}", orders.KINDS[n % 7], at(0)) for n in range(21))
     for seconds in range(0, 3 * 3600, 600):
         client.request("clock", time=at(seconds))
+        eventually(lambda: client.overview()["solving_s"] is None)
     cli("snapshot", "--out", tmp_path / "live", "--hours", 2)
     attempts = rows(tmp_path / "live/attempts.csv")
     assert {row["outcome"] for row in attempts} == {"completed", "planned"}

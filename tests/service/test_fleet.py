@@ -152,6 +152,9 @@ def test_failing_rounds_and_a_stale_forecast_show_with_their_cause(machine, monk
     host.run(1)
     assert "ZeroDivisionError" in problems(host)["rounds_failing"] and "2.0 days" in problems(host)["stale_forecast"]
     monkeypatch.undo()
+    host.halt()
+    host.boot()
+    assert "2.0 days" in problems(host)["stale_forecast"]
     host.client.send_forecast(orders.forecast(Random(0), at(2 * DAY)))
     host.run(100)
     assert problems(host) == {}
