@@ -1,12 +1,18 @@
 """Holds the scheduler to its promises through simulated crashes, and through real kills under load."""
 
 import argparse
+import multiprocessing
+import os
 import random
 import tempfile
 import threading
 import time
+import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +20,24 @@ import eossim
 from benchmarks.common import free_endpoint, report, served
 from benchmarks.lifetime.ordeal import Ordeal
 from benchmarks.lifetime.promises import BrokenPromise
+from eossim.cli import app
 from scheduler.service.wire import Message
 
 _STEPS_PER_SEED = 200
+_SEEDS_PER_NOTE = 5
 _CRASH_SHARE = 0.7  # of the steps; those that write nothing escape
-_HOURS_PER_KILL = 2
+_HOURS_PER_KILL = 0.5
+_SPARE_HOURS = 3  # after the last kill is due
+_FEED_LIFETIME = timedelta(hours=4)  # or open tasks would pile up, and each round be slower than the last
 _OVERRIDES = {
     "replanning.work": 16,
     "fleet.budget_period_h": 3,
     "fleet.max_images": 8,
     "disturbances.cloud_probability": 0.2,
 }
+
+
+Serve = Callable[[str, Path], AbstractContextManager[object]]  # at an endpoint, on a state folder; it ends in a kill
 
 
 class Outcome(NamedTuple):
@@ -53,6 +66,8 @@ def simulated(crashes: int, first_seed: int) -> None:
         counts += ordeal.counts
         counts["images"] += len(ordeal.promises.commanded)
         seed += 1
+        if seed % _SEEDS_PER_NOTE == 0:
+            print(f"{counts['crashes']:,} crashes so far, and {len(faults)} broken promises", flush=True)
     print(", ".join(f"{name} {count:,}" for name, count in counts.most_common()))
     figure = f"{len(faults)} broken promises in {seed - first_seed} missions"
     report(f"{counts['crashes']:,} simulated crashes", figure, "none", not faults)
@@ -60,16 +75,18 @@ def simulated(crashes: int, first_seed: int) -> None:
 
 def real(kills: int, seed: int) -> None:
     """Kill a real server again and again."""
+    warnings.filterwarnings("ignore", ".*from feeds cannot be checked against the scenario")
+    serve: Serve = _forked if "forkserver" in multiprocessing.get_all_start_methods() else served
     with tempfile.TemporaryDirectory() as folder:
-        outcome = survive_crashes(Path(folder), free_endpoint(), kills, seed)
+        outcome = survive_crashes(Path(folder), free_endpoint(), kills, seed, serve)
     print(*outcome.faults[:20], sep="\n")
     figure = f"{outcome.acknowledged:,} tasks, {outcome.imaged:,} images, {len(outcome.faults)} faults"
     report(f"{kills} kills", figure, "none lost, imaged twice or overdrawn", not outcome.faults)
 
 
-def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outcome:
+def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int, serve: Serve = served) -> Outcome:
     """A simulator and a feed both load the server. Each kill comes at a random simulated time."""
-    hours = _HOURS_PER_KILL * kills
+    hours = _HOURS_PER_KILL * kills + _SPARE_HOURS
     scenario = eossim.load_scenario("quickstart", seed=seed, overrides=_OVERRIDES | {"scenario.hours": hours})
     generator = random.Random(seed)
     stop = threading.Event()
@@ -85,15 +102,16 @@ def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outco
         options: dict[str, Any] = {"connect": endpoint, "mission": "default", "timeout_s": 120}
         running = pool.submit(eossim.run, scenario, folder / "run", on_progress=note, **options)
         feeding = pool.submit(_feed, client, seed, stop)
-        for kill_h in sorted(generator.uniform(0.2, hours / 2 if kills < 10 else hours - 10) for _ in range(kills)):
-            with served(endpoint, folder / "state"):
+        for kill in range(kills):
+            kill_h = (kill + generator.random()) * _HOURS_PER_KILL
+            with serve(endpoint, folder / "state"):
                 last_h = reached_h
                 while reached_h <= max(kill_h, last_h) and not running.done():
                     time.sleep(0.005)
                 time.sleep(generator.uniform(0, 0.03))
                 if running.done():
                     faults.append("the simulation ended before a kill")
-        with served(endpoint, folder / "state"):
+        with serve(endpoint, folder / "state"):
             stop.set()
             ids = [*feeding.result(), *(task.id for task in scenario.tasks)]
             result = running.result()
@@ -104,6 +122,27 @@ def survive_crashes(folder: Path, endpoint: str, kills: int, seed: int) -> Outco
     return Outcome(acknowledged=len(ids), imaged=len(result.observations), faults=faults)
 
 
+@contextmanager
+def _forked(endpoint: str, state: Path) -> Iterator[None]:
+    """As `served`, but from a process that has already loaded the code, which is most of what a start costs."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["benchmarks.lifetime.warmed"])
+    process = context.Process(target=_serve_quietly, args=(endpoint, state))
+    process.start()
+    try:
+        yield
+    finally:
+        process.kill()
+        process.join()
+
+
+def _serve_quietly(endpoint: str, state: Path) -> None:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2):
+        os.dup2(nowhere, descriptor)
+    app(["serve", "--bind", endpoint, "--state", str(state)])
+
+
 def _feed(client: eossim.Client, seed: int, stop: threading.Event) -> list[str]:
     generator = random.Random(seed)
     acknowledged = []
@@ -111,13 +150,15 @@ def _feed(client: eossim.Client, seed: int, stop: threading.Event) -> list[str]:
         mission = client.health()["missions"].get("default")
         if mission is None:
             continue
+        now = datetime.fromisoformat(mission["time"])
         tasks = [
             {
                 "id": f"feed-{generator.getrandbits(64)}",
                 "lat": generator.uniform(-60, 60),
                 "lon": generator.uniform(0, 360),
                 "priority": generator.randint(1, 10),
-                "release": mission["time"],
+                "release": now,
+                "deadline": now + _FEED_LIFETIME,
             }
             for _ in range(3)
         ]

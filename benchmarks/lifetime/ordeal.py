@@ -21,6 +21,7 @@ from scheduler.service.wire import Message, ServiceError
 
 _CRASHES: tuple[Mishap, ...] = ("crash before commit", "crash after commit")
 _MOST_SATELLITES = 5
+_RELAPSE_SHARE = 0.6  # of the restarts
 # With their weights. Long ones are rare, since nothing is imaged in them and their orbits are costly to follow.
 _DOWNTIMES_S = {0.5: 20, 5.0: 10, 20.0: 6, 300.0: 3, HOUR_S: 1}
 _BELIEVED_ERRORS_S = {600.0: 12, 5 * HOUR_S: 6, 2 * DAY_S: 2, 30 * DAY_S: 1}
@@ -209,6 +210,7 @@ class Ordeal:
                 raise
         except Crash:
             self.counts["crashes"] += 1
+            self.counts["crashes while starting"] += not machine.core.is_warm
             self._restart()
         machine.journal.mishap = None
         if mishap == "disk full":
@@ -225,7 +227,15 @@ class Ordeal:
         machine.pause(self._weighted(_DOWNTIMES_S))
         self._boot()
         self._read_news(crashed_s)
+        if not machine.clock_error_s and self._random.random() < _RELAPSE_SHARE:
+            self._crash_while_starting()
         machine.turn()
+
+    def _crash_while_starting(self) -> None:
+        """A server takes requests while its kernels load, and may crash again before it has planned anything."""
+        self.machine.core.is_warm = False
+        self._endure(self._random.choice((self.submit, self.update, self.cancel)), self._random.choice(_CRASHES))
+        self.machine.core.is_warm = True
 
     def _boot(self) -> None:
         self._rounds = []

@@ -108,6 +108,7 @@ class Client(Caller):
         while time.monotonic() < until:
             if not self._socket.poll(_POLL_MS, zmq.POLLIN if is_sent else zmq.POLLOUT):
                 self._while_waiting()
+                is_sent = is_sent and not self._is_cut_off()
             elif is_sent:
                 reply = wire.unpack_trusted(self._socket.recv_multipart()[-1])
                 if reply.get("id") == request_id:
@@ -119,6 +120,10 @@ class Client(Caller):
                 except zmq.Again:
                     continue
         return None
+
+    def _is_cut_off(self) -> bool:
+        """Whether the connection has gone with no reply left to read, as it does when the scheduler is killed."""
+        return not self._socket.poll(0, zmq.POLLIN | zmq.POLLOUT)
 
     def _reconnect(self) -> None:
         self._socket.close()  # with it goes anything still queued, which must not arrive late

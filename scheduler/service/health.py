@@ -26,7 +26,7 @@ KINDS = (
     "log_lost",
 )
 LOW_DISK_BYTES = 100 * 2**20
-STALE_FORECAST_S = DAY_S
+STALE_FORECAST_S = 36 * HOUR_S  # a daily one is over a day old by the time that the next has come
 _FORECASTS_GIVEN_UP_S = 30 * DAY_S  # so that one trial does not spoil the health for ever
 _JUMP_SHOWN_S = HOUR_S
 _STUCK_S = 600.0  # beyond a round's own limit

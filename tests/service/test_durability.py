@@ -11,6 +11,7 @@ import eossim
 from benchmarks.crashes import survive_crashes
 from benchmarks.lifetime.machine import FallibleJournal
 from scheduler.service import migrations
+from scheduler.service.backup import back_up
 from scheduler.service.folder import FILE_NAME
 from scheduler.service.journal import Journal
 from tests.builders import at, eventually, free_endpoint, satellite, spec, task
@@ -87,6 +88,18 @@ def test_a_folder_is_refused_if_it_is_in_use_or_not_ours_to_read(tmp_path):
     assert "format 99" in refusal()
     (tmp_path / FILE_NAME).write_text("not a database " * 100)
     assert "cannot be used" in refusal()
+
+
+def test_a_backup_overwrites_no_journal_and_leaves_nothing_when_it_fails(machine, tmp_path):
+    host = machine()
+    with pytest.raises(eossim.InputError, match="already holds a journal"):
+        back_up(host.folder, host.folder)
+    with pytest.raises(eossim.InputError, match="holds no journal"):
+        back_up(tmp_path, tmp_path / "copy")
+    (tmp_path / FILE_NAME).write_text("not a database " * 100)
+    with pytest.raises(eossim.InputError, match="could not be copied"):
+        back_up(tmp_path, tmp_path / "copy")
+    assert list((tmp_path / "copy").iterdir()) == []
 
 
 def test_an_interrupted_migration_loses_nothing(tmp_path):

@@ -11,6 +11,7 @@ from benchmarks.lifetime import orders
 from benchmarks.lifetime.machine import renewed
 from scheduler.orbits import predictions
 from scheduler.service.missions import Preset
+from scheduler.service.solving import leave_to_caller
 from tests.builders import at, elements, satellite, spec, task
 
 DAY = 86_400
@@ -158,6 +159,20 @@ def test_failing_rounds_and_a_stale_forecast_show_with_their_cause(machine, monk
     host.client.send_forecast(orders.forecast(Random(0), at(2 * DAY)))
     host.run(100)
     assert problems(host) == {}
+
+
+def test_a_round_that_never_ends_shows(machine, monkeypatch):
+    host = fed(machine(start_round=leave_to_caller))
+    assert problems(host) == {}
+    monkeypatch.setattr("scheduler.replanning.rounds.Round.elapsed_s", 900.0)
+    assert problems(host) == {"round_stuck": "a round has been running for 15.0 min"}
+
+
+def test_a_journal_that_has_been_removed_shows(machine):
+    host = machine()
+    (host.folder / "journal.sqlite").unlink()
+    assert host.client.health()["status"] == "storage_failing"
+    assert "has been removed" in problems(host)["storage_failing"]
 
 
 def test_low_disk_shows(machine, monkeypatch):

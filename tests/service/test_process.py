@@ -4,7 +4,9 @@ import json
 import signal
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -14,6 +16,8 @@ from prometheus_client.parser import text_string_to_metric_families
 import eossim
 from eossim.simulation.process import own_scheduler
 from scheduler.service import access, metrics
+from scheduler.service.log import LogWriter
+from scheduler.service.server import Server
 from scheduler.service.sockets import Sockets
 from tests.builders import eventually, scenario_file
 
@@ -37,6 +41,33 @@ def test_it_schedules_on_when_the_reader_of_its_log_has_gone(fresh):
     found = scraped()
     assert found["eossim_status", "degraded"] == found["eossim_problems", "log_lost"] == 1
     assert found["eossim_rounds_total", "default"] >= 2
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_log_on_a_full_disk_is_counted_as_lost_with_its_cause():
+    with Path("/dev/full").open("wb") as full:
+        writer = LogWriter(full.fileno())
+        writer.log().info("round")
+        eventually(lambda: writer.failure)
+    assert (writer.lines_dropped, writer.failure) == (1, "No space left on device")
+
+
+def test_kernels_that_cannot_be_compiled_show_with_their_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr("scheduler.service.server.warm_up", lambda: 1 / 0)
+    monkeypatch.setattr("sys.setswitchinterval", lambda seconds: None)
+    server = Server("tcp://127.0.0.1:*", tmp_path)
+
+    def ask():
+        with eossim.Client(server.sockets.endpoint) as client:
+            eventually(lambda: client.health()["status"] == "degraded")
+            return client.health()["problems"]
+
+    with ThreadPoolExecutor(1) as pool:
+        asking = pool.submit(ask)
+        asking.add_done_callback(lambda _: server.stop())
+        server.run()
+    (problem,) = asking.result()
+    assert problem["kind"] == "kernels_failing" and "ZeroDivisionError" in problem["message"]
 
 
 def test_a_hangup_stops_it_cleanly_even_in_a_round_that_never_ends(fresh):

@@ -1,6 +1,7 @@
 import math
 import re
-from itertools import islice
+from contextlib import closing
+from itertools import islice, repeat
 from pathlib import Path
 
 import msgpack
@@ -242,6 +243,27 @@ def test_the_client_gives_up_with_a_clear_error():
         pytest.raises(eossim.Unreachable, match="is it running"),
     ):
         client.health()
+
+
+def test_the_client_asks_again_as_soon_as_a_lost_connection_is_back(monkeypatch):
+    monkeypatch.setattr("scheduler.service.client._FIRST_ATTEMPT_S", 1000.0)
+    endpoint = free_endpoint()
+
+    def scheduler_that_dies_once():
+        for answers in (False, True):
+            with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
+                router.bind(endpoint)
+                while not router.poll(0):
+                    yield
+                peer, payload = router.recv_multipart()
+                if answers:
+                    router.send_multipart([peer, msgpack.packb({"id": msgpack.unpackb(payload)["id"], "ok": True})])
+                    yield from repeat(None)
+            yield from range(5)  # it stays down while the client looks a few times
+
+    steps = scheduler_that_dies_once()
+    with closing(steps), eossim.Client(endpoint, while_waiting=lambda: next(steps)) as client:
+        assert client.health()["ok"]
 
 
 def test_tasks_can_come_from_standard_input(service):
