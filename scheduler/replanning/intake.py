@@ -19,6 +19,7 @@ _UNKNOWN = "no task with this id has been accepted"
 def submit(mission: MissionState, tasks: Sequence[Task], updating: bool) -> list[str | None]:
     """Accept new tasks, or new versions of known ones. Returns, for each, why it was refused or None."""
     known = mission.tasks.find(task.id for task in tasks)
+    new_before = mission.progress.new_tasks
     refusals: list[str | None] = []
     for task in tasks:
         old = known.get(task.id)
@@ -30,6 +31,8 @@ def submit(mission: MissionState, tasks: Sequence[Task], updating: bool) -> list
         if refusal is None:
             known[task.id] = _accept(mission, task, replaced=old if updating else None)
         refusals.append(refusal)
+    if mission.progress.new_tasks > new_before:
+        _ask_for_round_if_enough(mission)
     return refusals
 
 
@@ -62,6 +65,7 @@ def reopen(mission: MissionState, record: TaskRecord) -> None:
     record.reason = None
     mission.move(record, "accepted", "reopened")
     _count_new_task(mission, record)
+    _ask_for_round_if_enough(mission)
 
 
 def deadline_s(task: Task, sky: Sky) -> float:
@@ -178,6 +182,10 @@ def _count_new_task(mission: MissionState, record: TaskRecord) -> None:
     if settings.urgent_priority is not None and record.request.priority >= settings.urgent_priority:
         mission.has_urgent_task = True
     mission.progress.new_tasks += 1
+
+
+def _ask_for_round_if_enough(mission: MissionState) -> None:
+    settings = mission.spec.replanning
     enough = max(settings.trigger_tasks, settings.trigger_share * len(mission.tasks.waiting))
     if mission.progress.new_tasks >= enough:
         mission.ask_for_round("new_tasks")
