@@ -75,9 +75,12 @@ def change_fleet(mission: MissionState, spec: MissionSpec) -> None:
             _adapt(mission, sat, spec.satellites[sat])
     mission.builder = ProblemBuilder(mission.sky.changed(spec))
     _add_satellites(mission)
+    in_use = _planned_crossings(mission)
     outdated = mission.handover.predictions.outdated(changed, mission.now_s)
     mission.handover = mission.handover._replace(predictions=outdated)
     mission.new_predictions = [one.outdated(changed, mission.now_s) for one in mission.new_predictions]
+    if in_use.crossings:
+        mission.new_predictions.append(in_use)
     for sat in changed:
         mission.plan.put(sat, _moved_to_new_orbit(mission, sat))
     # Sharing antennas, they may all have other contacts now.
@@ -88,6 +91,13 @@ def change_fleet(mission: MissionState, spec: MissionSpec) -> None:
         mission.round.stop.set()
     mission.progress.next_round_s = mission.now_s
     mission.progress.trigger = trigger
+
+
+def _planned_crossings(mission: MissionState) -> Predictions:
+    """What the planned strips need. After an earlier change, no predicted row may be left to keep them alive."""
+    known = mission.areas.crossings
+    keys = np.unique(mission.plan.table()["crossing"]).tolist()
+    return Predictions.merged([])._replace(crossings={key: known[key] for key in keys if key in known})
 
 
 def _announce(mission: MissionState, spec: MissionSpec) -> str:

@@ -127,6 +127,17 @@ def test_a_restart_does_not_move_a_designed_orbit_or_take_a_stranger_s_fleet(mac
     assert host.core.missions.revision[1:] == ([], [])
 
 
+def test_planned_strips_outlast_two_changes_with_no_round_between(machine, monkeypatch):
+    host = fed(machine(), kinds=("area",))
+    monkeypatch.setattr(host.core.missions, "start_round_if_due", lambda hosted: None)
+    name = host.client.plan()[-1]["satellite"]
+    other = "S0" if name != "S0" else "S1"
+    for satellite_name in (name, other):
+        host.client.request("fleet", satellites=[{"name": satellite_name, "max_images": 7}])
+    host.client.report_outage(name, at(DAY), at(DAY + 1))  # so that its plan is fitted again
+    assert name in {image["satellite"] for image in host.client.plan()}
+
+
 def test_a_changed_budget_counts_what_is_already_spent(machine):
     host = machine(spec(satellite(max_images=2), hours=None))
     host.client.submit(task(str(n), 1000 * (n + 1)) for n in range(8))
