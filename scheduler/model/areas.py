@@ -46,18 +46,28 @@ class _Chords(NamedTuple):
 
 
 _cache: dict[str, Cells] = {}  # the least recently used first
+_recent: set[str] = set()  # the outlines asked for since `forget_unused_cells`
 _cache_lock = threading.Lock()
 
 
 def cells_of(outline: str) -> Cells:
     """The cells of a canonical outline: one for each CELL_KM squared, from FEWEST_CELLS to `MOST_CELLS`."""
     with _cache_lock:
+        _recent.add(outline)
         if outline in _cache:
             _cache[outline] = _cache.pop(outline)
         else:
             _make_room()
             _cache[outline] = _lay_cells(shape_of(outline))
         return _cache[outline]
+
+
+def forget_unused_cells() -> None:
+    """Drop the cells that have not been asked for since the last call. They are laid again if they are needed."""
+    with _cache_lock:
+        for outline in _cache.keys() - _recent:
+            del _cache[outline]
+        _recent.clear()
 
 
 def cells_within(cells: Cells, ground: Shape | str) -> NDArray[np.bool_]:
@@ -85,6 +95,7 @@ def _make_room() -> None:
         oldest = next(iter(_cache))
         held_bytes -= size_bytes(oldest)
         del _cache[oldest]
+        _recent.discard(oldest)
 
 
 def _lay_cells(shape: Shape) -> Cells:

@@ -8,8 +8,10 @@ import numpy as np
 
 from scheduler.errors import InputError
 from scheduler.forecasts.grids import CloudForecast
+from scheduler.model.areas import forget_unused_cells
 from scheduler.model.spec import Elements, MissionSpec
 from scheduler.model.tasks import Task
+from scheduler.model.times import DAY_S
 from scheduler.replanning import fleet_changes, freezing, intake, telemetry
 from scheduler.replanning.adoption import adopt
 from scheduler.replanning.placement import replan_fast
@@ -183,6 +185,8 @@ class Mission(MissionState):
         return min(float(self.plan.command_by_s.min()), self.progress.next_round_s, self.spec.end_s)
 
     def _forget_the_past(self) -> None:
+        if self.progress.last_round_s < self.now_s // DAY_S * DAY_S and self.progress.rounds:
+            forget_unused_cells()
         self.sky.forget_before(self.now_s)
         self.expectations.forget_before(self.now_s)
         for sat, ledger in enumerate(self.ledgers):

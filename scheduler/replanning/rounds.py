@@ -29,7 +29,7 @@ from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Memory, Search, Solution, Solver, recalled
 from scheduler.solvers.view import RoundView
 
-_ROWS_SCANNED = 3e5  # in a round at the default effort, within the two limits below
+_ROWS_SCANNED = 1e6  # in a round at the default effort, within the two limits below
 _LEAST_WORK = 28
 _MOST_WORK = 400
 _MANY_ROWS = 10_000  # past these, the default search gets a shortlist
@@ -134,17 +134,18 @@ class Round:
         self._appraise(predictions.targets, offered, areas)
         affordable = fits_budget(offered, self.builder.budgets(offered, self.ledgers))
         is_worthwhile = affordable & (offered["worth"] >= 0)
-        has_shortlist = self._may_shortlist and np.count_nonzero(is_worthwhile) > _MANY_ROWS
+        row_count = int(np.count_nonzero(is_worthwhile))
+        has_shortlist = self._may_shortlist and row_count > _MANY_ROWS
         in_play = where(offered, self._shortlisted(offered, is_worthwhile) if has_shortlist else is_worthwhile)
         problem = self.builder.build(in_play, self.ledgers, self.now_s, until_s, areas)
         return Posed(
             problem=problem,
-            search=self._search(problem),
+            search=self._search(problem, self._work(row_count)),
             predictions=predictions,
             passing=np.sort(self.waiting[among(self.waiting, passes["serial"][passes["start"] < until_s])]),
             offered=offered,
             affordable=affordable,
-            has_shortlist=bool(has_shortlist),
+            has_shortlist=has_shortlist,
         )
 
     def conclude(self, posed: Posed, solution: Solution) -> Proposal:
@@ -230,7 +231,7 @@ class Round:
         is_kept[rows] = a_few_of_each(visits, _DRAWN_PER_VISIT, generator)
         return is_kept
 
-    def _search(self, problem: Problem) -> Search:
+    def _search(self, problem: Problem, work: float) -> Search:
         """The search's arguments. Planned images gain the charge for moving them, in the problem's own table."""
         settings = self.spec.replanning
         table = problem.opportunities
@@ -240,7 +241,7 @@ class Round:
             table["worth"][initial] += settings.move_charge * table["priority"][initial] * table["chance"][initial]
         return Search(
             settings=settings,
-            effort=Effort(self._work(len(table)), settings.seconds or math.inf, self.stop),
+            effort=Effort(work, settings.seconds or math.inf, self.stop),
             seed=(self.spec.seed, self.number),
             initial=initial,
             memory=self.handover.memory if settings.warm_start else Memory(),
