@@ -17,7 +17,6 @@ from scheduler.forecasts.history import History
 from scheduler.forecasts.issues import PART_PREFIX, HeldForecasts, Issue
 from scheduler.forecasts.reading import Sights, is_radar
 from scheduler.forecasts.retries import add_worth_of_retries
-from scheduler.model.cover import appraise_strips
 from scheduler.model.crossings import Areas
 from scheduler.model.images import Image
 from scheduler.model.opportunity import Mask, Table
@@ -171,7 +170,7 @@ class Expectations:
         self.anticipation = anticipation.repriced(situation, past, self.anticipation)
 
     def expected_worth(self, sky: Sky, targets: Table, table: Table, areas: Areas) -> None:
-        """Set each row's `chance`, each strip's `priority`, and `worth` to what the row is expected to earn."""
+        """Set each row's `chance`, and its `worth` to what the row is expected to earn."""
         self._uncovered_share = self._set_expected_worth(sky, targets, table, areas, math.inf)
 
     def appraise(
@@ -240,7 +239,6 @@ class Expectations:
 
     def _set_expected_worth(self, sky: Sky, targets: Table, table: Table, areas: Areas, longest_lead_s: float) -> float:
         """Returns the share of the tasks that no forecast covers."""
-        appraise_strips(table, areas)
         uncovered_share = self.clouds.set_chances(sky.spec, targets, table, areas, longest_lead_s)
         table["worth"] = table["priority"] * table["chance"]
         return uncovered_share

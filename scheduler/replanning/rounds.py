@@ -140,7 +140,7 @@ class Round:
         problem = self.builder.build(in_play, self.ledgers, self.now_s, until_s, areas)
         return Posed(
             problem=problem,
-            search=self._search(problem, self._work(row_count)),
+            search=self._search(problem, self._work(max(row_count, problem.scan_size))),
             predictions=predictions,
             passing=np.sort(self.waiting[among(self.waiting, passes["serial"][passes["start"] < until_s])]),
             offered=offered,
