@@ -68,6 +68,13 @@ def warm_up(
             ) from error
 
 
+def warm_up_for(spec: MissionSpec) -> None:
+    """Make ready for every kind of task that a fleet could serve."""
+    is_agile = any(satellite.pointing == "agile" for satellite in spec.satellites)
+    has_swath = any(satellite.fov_deg for satellite in spec.satellites)
+    warm_up(strips=has_swath, pairs=is_agile, agile=is_agile)
+
+
 class _Toys:
     """Two tasks at the pole that clash, as points, and as strips and pairs if those are wanted."""
 

@@ -20,7 +20,7 @@ from scheduler.solvers.hybrid import default_work
 from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Search, Solution
 
-_FIRST_LOOK = 1 / 12  # of the usual work
+_LOOKS = (1 / 12, 1 / 4, 1)  # shares of the usual work, spent in turn until the plan is near enough
 _NEAR_ENOUGH = 2e-4  # of the bound; closing such a gap would not show in a share that is printed to 0.1%
 
 
@@ -45,8 +45,8 @@ class Yardstick:
         table, areas = undisturbed(history, self.survey.tasks, self.survey.predictions)
         self._problem = whole_problem(history.sky, self.survey.outcomes, table, areas)
         self._solution = Solution(plan=rows_of(joined([]), table))
-        self._search(self._solution.plan, _FIRST_LOOK)
-        self._search(self._solution.plan, 1.0)
+        for share_of_work in _LOOKS:
+            self._search(self._solution.plan, share_of_work)
 
     def suits(self, history: History) -> bool:
         """Whether a run still has the tasks that it was made for. A feed may have changed them."""

@@ -105,8 +105,10 @@ def warn_of_unread_params(scenario: Scenario) -> None:
         python_warning(f"[replanning.params] is for a solver of your own, so {settings.algorithm!r} does not read it")
 
 
-def compile_kernels(algorithm: str, on_progress: OnProgress, tasks: Sequence[Task] = ()) -> None:
-    """Compile or load the kernels that an algorithm needs for some tasks."""
+def compile_kernels(
+    algorithm: str, on_progress: OnProgress, tasks: Sequence[Task] = (), *, is_one_plan: bool = False
+) -> None:
+    """Compile or load the kernels that an algorithm needs for some tasks, in a whole run or in one plan."""
     from scheduler.warmup import STAGES, WarmUpError, warm_up
 
     def on_stage(stage: str) -> None:
@@ -115,7 +117,7 @@ def compile_kernels(algorithm: str, on_progress: OnProgress, tasks: Sequence[Tas
     has_areas = any(task.is_area for task in tasks)
     has_pairs = any(task.is_stereo for task in tasks)
     try:
-        warm_up(algorithm, on_stage, strips=has_areas, pairs=has_pairs)
+        warm_up(algorithm, on_stage, strips=has_areas, pairs=has_pairs, only_algorithm=is_one_plan)
     except WarmUpError as error:
         raise OSError(str(error)) from error  # a fault of the machine, which the command reports in one line
 

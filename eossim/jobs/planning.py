@@ -60,7 +60,7 @@ def plan(
     refuse_if_too_large(history.sky, scenario.tasks)
     if folder:
         prepare(folder)
-    common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks)
+    common.compile_kernels(scenario.mission.replanning.algorithm, on_progress, scenario.tasks, is_one_plan=True)
     summary = _Planner(history, on_progress).plan(solver)
     if folder:
         write_only_event(folder, "plan", {key: getattr(summary, key) for key in _LOGGED})

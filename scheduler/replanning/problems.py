@@ -9,7 +9,7 @@ from scheduler.compiled import kernel
 from scheduler.model.cover import cover_of
 from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.indexing import indexed_problem
-from scheduler.model.opportunity import Floats, Ints, Table, joined, where
+from scheduler.model.opportunity import Floats, Ints, Mask, Table, joined, where
 from scheduler.model.problem import BUDGET, FLOW, POINTING, SATELLITE, STORE, Problem, set_entry_slews, turn_s
 from scheduler.model.spec import Bus
 from scheduler.model.stores import without_overdraft
@@ -51,16 +51,20 @@ class ProblemBuilder:
 
     def commandable(self, table: Table, ledgers: Sequence[Ledger], now_s: float) -> Table:
         """The rows, of a table in flight order, that are neither in the frozen front nor in an outage."""
+        return where(table, self.is_commandable(table, ledgers, now_s))
+
+    def is_commandable(self, table: Table, ledgers: Sequence[Ledger], now_s: float) -> Mask:
+        """Which rows those are."""
         periods = self._periods(table)
         sats = periods["sat"].tolist()
         free_s = [ledgers[sat].free_s for sat in sats]
         soonest_s = np.maximum(self._next_uplinks_s(sats, now_s) + self.sky.spec.replanning.lead_s - 1e-6, free_s)
-        keep = table["start"] >= np.repeat(soonest_s, periods["last"] - periods["first"])
+        keep: Mask = table["start"] >= np.repeat(soonest_s, periods["last"] - periods["first"])
         for index in np.flatnonzero([bool(ledgers[sat].outages) for sat in sats]).tolist():
             own = slice(periods["first"][index], periods["last"][index])
             for from_s, to_s in ledgers[sats[index]].outages:
                 keep[own] &= (table["start"][own] >= to_s) | (table["end"][own] <= from_s)
-        return where(table, keep)
+        return keep
 
     def build(
         self, table: Table, ledgers: Sequence[Ledger], now_s: float, until_s: float, areas: Areas = NO_AREAS

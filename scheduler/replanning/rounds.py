@@ -126,8 +126,7 @@ class Round:
         reach_s = self.expectations.lookahead_s(self.spec, self.now_s, until_s) if self._anticipates else until_s
         predictions = self._predictions(reach_s)
         areas = areas_of(predictions.crossings, self.claims)
-        passes = self._wanted_passes(predictions.table, areas, reach_s)
-        table = self._commandable(passes)
+        table, out_of_reach = self._wanted_passes(predictions.table, areas, reach_s)
         if self._anticipates:
             self._anticipate(predictions.targets, table, areas, reach_s)
         offered = table if reach_s == until_s else where(table, table["start"] < until_s)
@@ -142,7 +141,7 @@ class Round:
             problem=problem,
             search=self._search(problem, self._work(max(row_count, problem.scan_size))),
             predictions=predictions,
-            passing=np.sort(self.waiting[among(self.waiting, passes["serial"][passes["start"] < until_s])]),
+            passing=self._serials_in(offered, where(out_of_reach, out_of_reach["start"] < until_s)),
             offered=offered,
             affordable=affordable,
             has_shortlist=has_shortlist,
@@ -195,9 +194,19 @@ class Round:
             self.spec.replanning.satellites_per_task,
         )
 
-    def _wanted_passes(self, table: Table, areas: Areas, until_s: float) -> Table:
+    def _wanted_passes(self, table: Table, areas: Areas, until_s: float) -> tuple[Table, Table]:
+        """The waiting tasks' rows that can still earn: those that can be commanded, and the rest."""
         is_wanted = among(table["serial"], self.waiting) & (table["start"] < until_s)
-        return unclaimed(where(table, is_wanted), self.claims, areas)
+        is_commandable = self.builder.is_commandable(table, self.ledgers, self.now_s)
+        return (
+            unclaimed(where(table, is_wanted & is_commandable), self.claims, areas),
+            unclaimed(where(table, is_wanted & ~is_commandable), self.claims, areas),
+        )
+
+    def _serials_in(self, *tables: Table) -> Ints:
+        """The waiting tasks that have any row, in rising order."""
+        serials = np.concatenate([table["serial"] for table in tables])
+        return np.sort(self.waiting[among(self.waiting, serials)])
 
     def _commandable(self, table: Table) -> Table:
         return self.builder.commandable(table, self.ledgers, self.now_s)

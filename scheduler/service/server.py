@@ -8,6 +8,7 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from scheduler.service.sockets import Letter, Sockets
 from scheduler.service.solving import in_background
 from scheduler.service.wire import DEFAULT_ENDPOINT, Message, ServiceError
 from scheduler.solvers.search import Solver
-from scheduler.warmup import warm_up
+from scheduler.warmup import warm_up, warm_up_for
 
 QUEUED_PER_CLIENT = 1000
 QUEUED_BYTES = 64 * 2**20
@@ -86,7 +87,7 @@ class Server:
         self._queued_bytes = 0
         self._waiting: list[_Waiting] = []
         self._stop_cause: str | None = None
-        self._warming = in_background(warm_up, self._wake)
+        self._warming = in_background(partial(warm_up_for, preset.spec) if preset else warm_up, self._wake)
 
     def stop(self, cause: str = "asked") -> None:
         """End `run` after the present turn."""
