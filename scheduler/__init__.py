@@ -1,3 +1,3 @@
 """The scheduler process: model, orbits, solvers, replanning and the ZeroMQ service. It never imports `eossim`."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

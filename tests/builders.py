@@ -11,7 +11,8 @@ from datetime import UTC, datetime, timedelta
 from itertools import cycle, islice
 
 from scheduler.model.settings import Replanning
-from scheduler.model.spec import Elements, MissionSpec, Satellite, Task, Window
+from scheduler.model.spec import Elements, MissionSpec, Satellite
+from scheduler.model.tasks import Task, Window
 
 START = datetime(2026, 4, 27, tzinfo=UTC)
 EOSSIM = [sys.executable, "-m", "eossim"]

@@ -16,7 +16,7 @@ import pytest
 import yaml  # type: ignore[import-untyped]
 import zmq
 
-from eossim.results.folder import read_csv
+from eossim.results.files import read_csv
 from tests.builders import free_endpoint
 
 ROOT = Path(__file__).resolve().parent.parent

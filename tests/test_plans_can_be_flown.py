@@ -5,7 +5,8 @@ from msgspec.structs import replace
 
 import eossim
 from eossim.evaluation.hindsight import scenario_problem
-from scheduler.model.spec import Station, Window
+from scheduler.model.spec import Station
+from scheduler.model.tasks import Window
 from scheduler.solvers.paths import crowding
 from tests.builders import at, elements, satellite, scenario_file, task
 from tests.simulation.flights import flown

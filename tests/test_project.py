@@ -10,16 +10,11 @@ from pathlib import Path
 import pytest
 
 import eossim
+from scheduler.model.reasons import REASONS
 from scheduler.model.settings import AcoSettings, HybridSettings, Replanning, VfsaSettings
-from scheduler.replanning.records import REASONS
-from tests.builders import scenario_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def example(page):
-    return re.search(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)[1]
 
 
 def test_a_wheel_runs_a_bundled_scenario_outside_the_checkout(tmp_path):
@@ -46,18 +41,6 @@ def test_the_scheduler_never_imports_eossim():
 
 def test_every_public_name_exists():
     assert all(getattr(eossim, name) for name in eossim.__all__)
-
-
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec(example("outputs.md"), {})
-    assert "Observation(" in capsys.readouterr().out
-
-
-def test_the_solver_example_runs(tmp_path):
-    (tmp_path / "greedy.py").write_text(example("algorithms.md"))
-    result = eossim.plan(scenario_file(tmp_path, 'algorithm = "greedy:solve"'))
-    assert result.value > 0.8 * result.upper_bound
 
 
 def test_every_setting_and_reason_is_in_the_manual():

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from eossim.inputs.faults import python_warning
-from eossim.results.files import read_csv as read_csv
 from eossim.results.files import read_summary, write_csv, write_json
 from eossim.results.history import History
 from eossim.results.summary import Summary

@@ -10,18 +10,22 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from scheduler.model import limits
-from scheduler.model.quantities import Altitude as Altitude
-from scheduler.model.quantities import Amount as Amount
-from scheduler.model.quantities import Angle, Elevation, Percent
-from scheduler.model.quantities import Latitude as Latitude
-from scheduler.model.quantities import Longitude as Longitude
-from scheduler.model.quantities import Name as Name
-from scheduler.model.quantities import Positive as Positive
-from scheduler.model.quantities import Spec as Spec
-from scheduler.model.quantities import normalise_times as normalise_times
+from scheduler.model.quantities import (
+    Altitude,
+    Amount,
+    Angle,
+    Elevation,
+    Latitude,
+    Longitude,
+    Name,
+    Percent,
+    Positive,
+    Spec,
+    normalise_times,
+)
 from scheduler.model.settings import Replanning
-from scheduler.model.tasks import Task as Task
-from scheduler.model.tasks import Window as Window
+from scheduler.model.tasks import Task
+from scheduler.model.tasks import Window as Window  # programs written for version 0.1.0 import it from here
 from scheduler.model.times import HOUR_S
 
 

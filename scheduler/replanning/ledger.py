@@ -2,7 +2,7 @@
 
 from copy import copy
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from scheduler.model.images import Image
 from scheduler.replanning.reports import Report
@@ -18,7 +18,7 @@ class Load(Struct):
     slew_s: float
     imaging_s: float
     data_mb: float
-    settled: bool = False
+    is_final: bool = field(default=False, name="settled")  # reported, or given up on
 
     @staticmethod
     def of(image: Image) -> "Load":
@@ -79,7 +79,7 @@ class Ledger(Struct):
             if load.start == image.start:
                 load.imaging_s = 0.0 if was_skipped else image.end - image.start
                 load.data_mb = data_mb
-                load.settled = True
+                load.is_final = True
         return data_mb > image.data_mb
 
     def correct_levels(self, report: Report) -> bool:

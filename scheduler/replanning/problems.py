@@ -110,7 +110,7 @@ class ProblemBuilder:
     def fold_loads(self, sat: int, ledger: Ledger, now_s: float) -> None:
         """Move a ledger's levels up to the present, as far as its loads have been reported."""
         done = 0
-        while done < len(ledger.loads) and ledger.loads[done].settled and ledger.loads[done].end <= now_s:
+        while done < len(ledger.loads) and ledger.loads[done].is_final and ledger.loads[done].end <= now_s:
             done += 1
         folded = ledger.loads[:done]
         ledger.loads = ledger.loads[done:]

@@ -7,7 +7,6 @@ import msgspec
 from msgspec import Struct
 
 from scheduler.model.images import Image, pack_cells, unpack_cells
-from scheduler.model.reasons import REASONS as REASONS
 from scheduler.model.tasks import Task
 from scheduler.model.value import Earnings
 

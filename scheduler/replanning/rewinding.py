@@ -54,7 +54,7 @@ def _recall(ledger: Ledger, earlier: Ledger) -> None:
     awaited = {load.start: load for load in ledger.loads}
     ledger.loads = [awaited.get(load.start, load) for load in earlier.copy().loads]
     for load in ledger.loads:
-        load.settled = load.settled or load.start not in awaited
+        load.is_final = load.is_final or load.start not in awaited
 
 
 def _withdraw_images_to_come(mission: Mission, record: TaskRecord) -> None:

@@ -17,7 +17,6 @@ from scheduler.replanning.intake import deadline_s
 from scheduler.replanning.ledger import Ledger
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.records import TaskRecord
-from scheduler.replanning.records import decode_record as decode_record
 from scheduler.replanning.state import Progress
 from scheduler.replanning.task_list import Archive
 from scheduler.solvers.prices import LIMIT

@@ -11,7 +11,6 @@ import zmq
 from scheduler.errors import InputError
 from scheduler.service import wire
 from scheduler.service.access import Keys, present
-from scheduler.service.batches import batches as batches
 from scheduler.service.calls import Caller
 from scheduler.service.endpoints import check_port, keep_alive
 from scheduler.service.wire import DEFAULT_ENDPOINT, Message

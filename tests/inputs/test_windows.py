@@ -6,7 +6,7 @@ from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 from eossim.inputs import load_scenario
-from scheduler.model.spec import Window
+from scheduler.model.tasks import Window
 from scheduler.model.times import iso
 from tests.inputs.samples import HEADER, START, refusal, scenario_of, tle, write
 from tests.shared import SHARED, needs_shared

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely.affinity import rotate
 
-from scheduler.model.areas import FEWEST_CELLS, cells_of, cells_within
+from scheduler.model.areas import FEWEST_CELLS, cells_of, cells_within, forget_unused_cells
 from scheduler.model.outlines import SelfCrossingError, checked_outline, inner_point, repaired
 
 SQUARE = "POLYGON ((10 40, 10 41, 11 41, 11 40, 10 40))"
@@ -140,3 +140,14 @@ def test_the_cells_of_an_outline_never_change():
     assert len(cells.lat) == 15819
     assert cells.lat[[0, 7777, -1]] == pytest.approx([8.4247e-05, 1.465884286, 2.999915637], abs=1e-8)
     assert cells.lon[[0, 7777, -1]] == pytest.approx([0.927050985, 2.760420238, 2.611858299], abs=1e-8)
+
+
+def test_cells_are_kept_while_they_are_asked_for_and_then_forgotten():
+    outline = "POLYGON ((0 0, 1 0, 1 1, 0 0))"
+    cells = cells_of(outline)
+    forget_unused_cells()
+    assert cells_of(outline) is cells
+    forget_unused_cells()
+    forget_unused_cells()
+    assert cells_of(outline) is not cells
+    assert (cells_of(outline).lon == cells.lon).all()

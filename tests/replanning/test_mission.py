@@ -4,7 +4,7 @@ from msgspec.structs import replace
 from scheduler.model import limits
 from scheduler.model.spec import Station
 from scheduler.model.tasks import Task
-from scheduler.replanning import views
+from scheduler.replanning import rounds, views
 from scheduler.replanning.mission import Mission
 from scheduler.replanning.records import decode_record
 from scheduler.replanning.saving import Saver, encode, restore, stored_spec
@@ -326,3 +326,21 @@ def test_a_dense_stream_is_placed_in_batches_unless_it_is_stated_to_be_urgent(se
         submit(run_to(found, 1 + n), task(str(n), 1000 + 100 * n))
     assert len(planned(run_to(found, 76))) == 60
     assert len(events(found, "placement")) == placements
+
+
+def test_without_keep_plan_a_round_starts_from_the_trails_alone():
+    found = run_to(mission(tasks=[task("a", 5000)], algorithm="aco-ha", keep_plan=False), 299)
+    found.advance(300)
+    search = found.begin_round().pose().search
+    assert (len(search.initial), len(search.memory.trails)) == (0, 1)
+
+
+def test_a_large_round_searches_a_shortlist_that_holds_the_plan_and_all_that_is_about_to_freeze(monkeypatch):
+    monkeypatch.setattr(rounds, "_MANY_ROWS", 50)
+    tasks = [task(str(n), *range(700 + 20 * n, 40_000, 1000)) for n in range(5)]
+    found = run_to(mission(tasks=tasks, work=None), 300)
+    first, second = events(found, "round")
+    assert first["opportunities"] == 200 and first["worth_bound"] > 0
+    assert 5 < second["opportunities"] < 30 and second["worth_bound"] is None
+    assert (second["planned"], second["changed"]) == (5, 0)
+    assert events(run_to(mission(tasks=tasks, work=32.0), 300), "round")[1]["opportunities"] == 200

@@ -111,6 +111,23 @@ def test_kept_trails_follow_tasks_and_satellites_when_rows_change():
     assert new_a == new_b == 0.5
 
 
+def test_learnt_trails_lean_to_the_cheaper_satellite_and_to_the_one_that_served_similar_tasks():
+    def on_both(name, start_s):
+        return eossim.Task(id=name, lat=0, lon=0, windows=task("", start_s).windows + task("", start_s, on="B").windows)
+
+    def new_trails(problem, **search):
+        settings = Replanning(aco=AcoSettings(new_trails="learnt"))
+        return aco.Colony(problem, Search(settings, **search)).memory.trails[-2:].tolist()
+
+    fleet = satellite("A", max_images=0), satellite("B")
+    memory = run(problem_of([on_both("kept", 500)], *fleet), "aco-ha").memory
+    later = problem_of([on_both("kept", 900), on_both("new", 100)], *fleet)
+    assert new_trails(later) == [0.5, 0.5]
+    assert new_trails(later, memory=memory)[1] > 0.53
+    later.opportunities["worth"][later.opportunities["sat"] == 1] = 11 / 12
+    assert new_trails(later) == pytest.approx([2 / 3, 1 / 3], abs=0.01)
+
+
 def test_vfsa_follows_eq_13_to_15():
     assert vfsa.acceptance(1.0, 8.0, -1.0) == pytest.approx(math.sqrt(0.75))
     assert vfsa.acceptance(5.0, 8.0, -1.0) == 0

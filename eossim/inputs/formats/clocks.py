@@ -34,11 +34,11 @@ class Clocks:
         return zones.in_utc(moment, zone)
 
     def _zone(self, name: str, row_zone: str | None, clock: datetime) -> tzinfo:
-        if name and zones.is_settled(name):
+        if name and zones.is_unambiguous(name):
             return self._named(name, clock)
         if row_zone is not None and not is_empty(row_zone):
             self.used_row_zones = True
-            if zones.is_settled(row_zone) or not self._stated:
+            if zones.is_unambiguous(row_zone) or not self._stated:
                 return self._named(row_zone.strip(), clock)
         if self._stated:
             return self._named(self._stated, clock)

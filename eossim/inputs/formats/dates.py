@@ -121,7 +121,7 @@ def parse_time(cell: str, order: DateOrder | None = None, packed_hours: bool | N
     written = read_time(cell, order, packed_hours)
     if written.moment.tzinfo:
         return written.moment
-    if written.zone_name and not zones.is_settled(written.zone_name):
+    if written.zone_name and not zones.is_unambiguous(written.zone_name):
         raise InputError("with a zone name that may mean several; write an offset such as +02:00")
     return zones.in_utc(written.moment, zones.zone_named(written.zone_name or "utc") or UTC)
 

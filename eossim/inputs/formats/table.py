@@ -12,7 +12,7 @@ from eossim.inputs.formats.dates import DateOrder
 from eossim.inputs.formats.layout import Column, Layout
 from eossim.inputs.formats.text import fold
 from scheduler.errors import InputError
-from scheduler.model.spec import Spec
+from scheduler.model.quantities import Spec
 from scheduler.model.validation import shown
 
 NumberedRow = tuple[int, list[str]]

@@ -107,7 +107,7 @@ def zone_named(name: str) -> tzinfo | None:
     return ZoneInfo(key) if key else None
 
 
-def is_settled(name: str) -> bool:
+def is_unambiguous(name: str) -> bool:
     """Whether a name leaves no doubt, so that it goes before a `timezone` key or column."""
     return zone_named(name) is not None and _shortened(name) not in _WINTER_NAMES
 
