@@ -3,20 +3,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= $(VENV)/oldest
 
-.PHONY: demo dev test test-oldest lint reference
+.PHONY: demo dev test test-oldest lint reference bytecode
 
-demo: $(VENV)/has-sweep
+demo: $(VENV)/has-sweep bytecode
 	$(BIN)/eossim run quickstart --out out/quickstart
 
 dev: $(VENV)/has-dev
 
 # Tests spend much of their time waiting for processes, so three workers suit two cores.
-test: dev
+test: dev bytecode
 	$(BIN)/pytest -q -n 3 --dist loadfile $(TESTS)
 
 # The same tests on the oldest dependencies that pyproject.toml allows. Those have wheels for Python 3.11 and 3.12.
 test-oldest: $(OLDEST)/constraints.txt
 	$(OLDEST)/bin/pytest -q -n 3 --dist loadfile $(TESTS)
+
+# As pip does in an ordinary install. Where Python may keep no bytecode, every process would compile the source.
+bytecode: | $(BIN)/python
+	@$(BIN)/python -m compileall -q eossim scheduler
 
 reference: dev
 	$(BIN)/python -m tools.reference > docs/reference.md

@@ -4,6 +4,7 @@ python -m benchmarks.release [--checkout PATH] [--repeats N] [JOB ...]
 """
 
 import argparse
+import compileall
 import io
 import statistics
 import subprocess
@@ -95,6 +96,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         release = options.checkout.resolve() if options.checkout else unpack_release(Path(folder))
         for checkout in (release, ROOT):  # so that no timed job but the first run compiles
+            for package in ("eossim", "scheduler"):
+                compileall.compile_dir(checkout / package, quiet=1)
             measure("run", "quickstart", "--set=scenario.hours=1", checkout=checkout)
         table_row("Job", "Release", "Now", "Times as fast", "Value then", "Value now")
         table_row(*["---"] * 6)

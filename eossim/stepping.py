@@ -13,7 +13,7 @@ from eossim.jobs.concluding import conclude, result_so_far
 from eossim.results.folder import event_log, prepare
 from eossim.simulation.simulator import Simulator
 from scheduler.errors import InputError
-from scheduler.model.opportunity import Floats, Ints, joined
+from scheduler.model.opportunity import Floats, Ints, copied
 from scheduler.model.problem import Problem
 from scheduler.model.schedule import new_schedule
 from scheduler.replanning.problems import restricted
@@ -175,7 +175,7 @@ def _checked(decision: Solution | ArrayLike, posed: Posed) -> Solution:
 
 def _reweighed(problem: Problem, weights: Floats, charges: Floats) -> Problem:
     """A copy for `restricted`, which makes its cover anew."""
-    table = joined([problem.opportunities])
+    table = copied(problem.opportunities)
     table["worth"] = table["worth"] * weights - charges
     table["chance"] *= weights  # ground that strips cover twice is charged by their chance
     plain = problem.plain_rows

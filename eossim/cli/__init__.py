@@ -13,8 +13,7 @@ from eossim.cli import comparing, feeding, operating, publishing, serving, simul
 from eossim.cli.terminal import complain, warn
 from scheduler import __version__
 from scheduler.errors import InputError, WrongBoundError
-
-_OBJECTS_PER_COLLECTION = 50_000  # at Python's 700, start-up spends a tenth of its time collecting nothing
+from scheduler.garbage import collect_seldom
 
 app = typer.Typer(
     help="Simulate and schedule Earth-observation satellites. Try: eossim run quickstart --out out/quickstart",
@@ -47,7 +46,7 @@ def main() -> None:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     warnings.showwarning = lambda message, *where, **more: warn(str(message))
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    collect_seldom()
     try:
         app()
     except InputError as error:

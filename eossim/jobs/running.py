@@ -63,7 +63,7 @@ def run(
         elif callable(algorithm):
             reach = _within(scenario.mission.replanning.algorithm, algorithm)
         else:
-            reach = _own(stack.enter_context(own_scheduler(scenario, bind)), mission)
+            reach = _own(stack.enter_context(own_scheduler(scenario, bind, is_paced=bool(speed))), mission)
         from eossim.jobs.flying import fly
 
         return fly(scenario, reach, None if out is None else Path(out), speed, on_progress, on_open)

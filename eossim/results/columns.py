@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.results.files import csv_rows, damaged
+from eossim.spreadsheet import restore
 from scheduler.model.opportunity import Floats, Ints
 from scheduler.model.times import Epoch
 

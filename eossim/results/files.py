@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import msgspec
 
-from eossim.inputs.formats.spreadsheet import protect, restore
+from eossim.spreadsheet import protect, restore
 from scheduler.errors import InputError
 from scheduler.model.times import iso
 

@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.results.files import damaged, read_summary
+from eossim.spreadsheet import restore
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model.tasks import TASK_FIELDS
 

@@ -80,7 +80,7 @@ def default_endpoint_if_free() -> str:
 
 
 @contextmanager
-def own_scheduler(scenario: Scenario, bind: str = ANY_LOCAL_PORT) -> Iterator[OwnScheduler]:
+def own_scheduler(scenario: Scenario, bind: str = ANY_LOCAL_PORT, is_paced: bool = False) -> Iterator[OwnScheduler]:
     """It holds a pipe from this process and stops when that closes, so even `kill -9` here leaves no orphan."""
     command = [
         *(sys.executable, "-P", "-m", "scheduler"),
@@ -88,6 +88,8 @@ def own_scheduler(scenario: Scenario, bind: str = ANY_LOCAL_PORT) -> Iterator[Ow
         f"--algorithm={scenario.mission.replanning.algorithm}",
         f"--solver-path={scenario.solver_path or ''}",
     ]
+    if bind == ANY_LOCAL_PORT and not is_paced:
+        command.append("--lockstep")
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **_apart()) as child,

@@ -17,7 +17,7 @@ from scheduler.forecasts.demand import drawn_examples, evenly_drawn, expected_de
 from scheduler.forecasts.retries import imagined_retries
 from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.indexing import a_few_of_each, visit_keys
-from scheduler.model.opportunity import Floats, Table, in_flight_order, joined, where
+from scheduler.model.opportunity import Floats, Table, copied, in_flight_order, joined, where
 from scheduler.model.problem import TOLERANCE, Problem
 from scheduler.model.spec import Bus, MissionSpec
 from scheduler.model.times import DAY_S, HOUR_S
@@ -28,7 +28,7 @@ from scheduler.solvers.prices import LIMIT, charges, priced_limits
 from scheduler.solvers.search import Effort, Memory
 
 FINAL_LEAD_S = 12 * HOUR_S  # by the time an image is commanded, its forecast will be about this fresh
-_LEAST_GAP_S = 590.0  # between two draws
+_LEAST_GAP_S = 890.0  # between two draws
 _LOOKAHEAD_S = 2 * DAY_S
 _FORECAST_SLICES = 96
 _MOST_IMAGINED = 1_000_000
@@ -176,7 +176,7 @@ def _real_and_imagined(
     clouds = situation.clouds
     known = situation.known
     if clouds.expects_cloud:
-        examples = examples._replace(table=joined([examples.table]))  # a copy
+        examples = examples._replace(table=copied(examples.table))
         clouds.set_chances(spec, examples.targets, examples.table, NO_AREAS, FINAL_LEAD_S)
     unreal = imagined.opportunities_of(copies, examples, spec, generator)
     tables = [known, where(unreal, unreal["start"] < situation.until_s)]
@@ -196,7 +196,8 @@ def _share_long_periods(problem: Problem, spec: MissionSpec, now_s: float, until
     for budget in problem.budgets:
         image = problem.opportunities[budget["first"]]
         opens_s, closes_s = _period_around(spec.satellites[image["sat"]], image["start"])
-        from_s, closes_s = max(opens_s, now_s), min(closes_s, spec.end_s)
+        from_s = max(opens_s, now_s)
+        closes_s = min(closes_s, spec.end_s)
         if closes_s > until_s:
             budget["images"] *= (until_s - from_s) / (closes_s - from_s)
             budget["data_mb"] *= (until_s - from_s) / (closes_s - from_s)
@@ -204,9 +205,12 @@ def _share_long_periods(problem: Problem, spec: MissionSpec, now_s: float, until
 
 def _over_whole_periods(limits: Table, problem: Problem, spec: MissionSpec) -> Table:
     """Limits span only the rows that were priced, but a new task's pass may come before or after them all."""
-    limits, table = limits.copy(), problem.opportunities
+    limits = copied(limits)
+    table = problem.opportunities
     for first, last in problem.budgets[["first", "last"]].tolist():
-        sat, from_s, to_s = table["sat"][first], table["start"][first], table["start"][last - 1]
+        sat = table["sat"][first]
+        from_s = table["start"][first]
+        to_s = table["start"][last - 1]
         opens_s, closes_s = _period_around(spec.satellites[sat], from_s)
         own = limits["sat"] == sat
         limits["from_s"][own & (limits["from_s"] == from_s)] = opens_s

@@ -68,9 +68,14 @@ def _as_bytes(size: int) -> np.dtype[np.void]:
     return np.dtype((np.void, size))
 
 
+def copied(table: Table) -> Table:
+    """A copy, made as `joined` makes one."""
+    return table.view(_as_bytes(table.dtype.itemsize)).copy().view(table.dtype)
+
+
 def where(table: Table, keep: Mask) -> Table:
     """A copy of the rows to keep. It is quicker than indexing by the mask."""
-    return table.take(np.flatnonzero(keep))
+    return table.take(keep.nonzero()[0])
 
 
 def among(serials: Ints, wanted: Ints) -> Mask:
@@ -110,17 +115,17 @@ def flight_keys(sats: NDArray[Any], starts_s: Floats) -> Ints:
 
 def in_flight_order(table: Table) -> Table:
     """Sorted by satellite and start. It is quick when the table is a few sorted runs."""
-    return table.take(np.argsort(flight_keys(table["sat"], table["start"]), kind="stable"))
+    return table.take(flight_keys(table["sat"], table["start"]).argsort(kind="stable"))
 
 
 def matching_rows(images: Table, table: Table) -> tuple[Ints, Ints]:
     """The places in `images` of those that stand in a table in flight order, and their rows there."""
     keys = flight_keys(table["sat"], table["start"])
     wanted = flight_keys(images["sat"], images["start"])
-    firsts = np.searchsorted(keys, wanted)
-    counts = np.searchsorted(keys, wanted, "right") - firsts
+    firsts = keys.searchsorted(wanted)
+    counts = keys.searchsorted(wanted, "right") - firsts
     rows = ranges(firsts, counts)
-    places = np.repeat(np.arange(len(images)), counts)
+    places = np.arange(len(images)).repeat(counts)
     is_same = table["serial"][rows] == images["serial"][places]
     if table["crossing"][rows].any() or table["is_pair"][rows].any():  # several may start together for one task
         is_same &= np.abs(table["end"][rows] - images["end"][places]) < 1e-3
@@ -136,8 +141,8 @@ def rows_of(images: Table, table: Table) -> Ints:
 
 def ranges(firsts: Ints, counts: Ints) -> Ints:
     """The runs first..first+count-1, end to end."""
-    run_starts = np.cumsum(counts) - counts
-    offsets: Ints = np.repeat(firsts - run_starts, counts)
+    run_starts = counts.cumsum() - counts
+    offsets: Ints = (firsts - run_starts).repeat(counts)
     return offsets + np.arange(len(offsets))
 
 

@@ -21,7 +21,7 @@ ANY_SENSOR = -1
 _CLUSTER_KM = 1000.0
 _CUBES_ACROSS = 1024  # more than fit across the Earth
 # Limits that no orbit passes, which make the leaps safe.
-_FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
+FASTEST_KM_S = 11.5  # above escape speed plus the Earth's turn
 _SLOWEST_KM_S = 3.0
 _PLANE_DRIFT_KM_S = 0.015  # from the Earth's bulge
 _PLANE_WOBBLE_KM = 15.0
@@ -188,12 +188,12 @@ def _next_sample_abeam(tracks: Tracks, sat: int, cluster: Row, range_km: float, 
     centre = vector(cluster["centre"])
     range_km += cluster["extent_km"]
     toward_plane_km_s = SPIN_RAD_S * math.sqrt(centre[0] ** 2 + centre[1] ** 2) + _PLANE_DRIFT_KM_S
-    closing_spread = cluster["extent_km"] * _FASTEST_KM_S
+    closing_spread = cluster["extent_km"] * FASTEST_KM_S
     while sample <= last:
         position, velocity = _sampled(tracks, sat, sample)
         offset = minus(position, centre)
         beside_km = _from_orbit_plane_km(position, velocity, centre) - range_km - _PLANE_WOBBLE_KM
-        samples_to_range = (math.sqrt(dot(offset, offset)) - range_km) / (_FASTEST_KM_S * STEP_S)
+        samples_to_range = (math.sqrt(dot(offset, offset)) - range_km) / (FASTEST_KM_S * STEP_S)
         samples_to_plane = beside_km / (toward_plane_km_s * STEP_S)
         leap = max(samples_to_range, samples_to_plane)
         if leap >= 1:

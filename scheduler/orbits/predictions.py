@@ -8,7 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.crossings import Areas, Crossing
-from scheduler.model.opportunity import Floats, Ints, Mask, Table, among, flight_keys, in_flight_order, joined, where
+from scheduler.model.opportunity import (
+    Floats,
+    Ints,
+    Mask,
+    Table,
+    among,
+    copied,
+    flight_keys,
+    in_flight_order,
+    joined,
+    where,
+)
 from scheduler.model.tasks import Task
 from scheduler.model.times import DAY_S
 from scheduler.orbits.area_passes import stretch_end_s
@@ -50,7 +61,7 @@ class Predictions(NamedTuple):
     @staticmethod
     def of(sky: Sky, tasks: Sequence[Task], targets: Table) -> "Predictions":
         """With the tasks' own windows, where they have any, and nothing predicted yet."""
-        targets = targets.copy()
+        targets = copied(targets)
         targets["opens_s"] = targets["first_s"]
         tables = []
         needed = {}
@@ -131,7 +142,7 @@ class Predictions(NamedTuple):
         found = [self._filling(sky, gap) for gap in self.gaps]
         found.append(find_enough(sky, where(self.targets, is_due), self.tasks, until_s, enough_sats, known))
         check_count(sum(len(table) for table in known) + sum(len(one.table) for one in found))
-        targets = self.targets.copy()
+        targets = copied(self.targets)
         targets["first_s"][is_due] = until_s
         if self.tasks and until_s < math.inf:
             targets["first_s"][is_due & (targets["is_area"] > 0)] = stretch_end_s(until_s)
@@ -222,6 +233,8 @@ def _woven(table: Table, rows: Ints, new: Table) -> Table:
     """Some rows of a table, with new rows among them in flight order. Both tables are in that order already."""
     if not len(rows):
         return new
+    if not len(new):
+        return table.take(rows)
     keys = flight_keys(table["sat"], table["start"])[rows]
     places = np.searchsorted(keys, flight_keys(new["sat"], new["start"]), "right")
     woven = table.take(np.insert(rows, places, 0))  # row 0 holds each new row's place

@@ -9,6 +9,7 @@ from scheduler.forecasts.expectations import put_off_for_weather
 from scheduler.model.images import PLACERS
 from scheduler.model.opportunity import Ints, Mask, Table, among, joined, where
 from scheduler.model.reasons import Reason, dropped_reason
+from scheduler.orbits.glance import may_have_pass
 from scheduler.orbits.predictions import Predictions
 from scheduler.replanning.claims import unclaimed
 from scheduler.replanning.plan import fitted
@@ -21,9 +22,16 @@ _MOST_URGENT = 100  # placed in one go; so many new tasks bring on a round anywa
 
 def replan_fast(mission: MissionState, at_once: bool = False) -> bool:
     """Mend the plans of `sats_to_refit`, and take up new tasks if it is time. Returns whether any plan was redone."""
+    if at_once:
+        mission.unpredicted = mission.unhurried + mission.unpredicted
+        mission.unhurried = []
     takes_new_tasks = bool(mission.unpredicted) and (
         at_once or mission.has_urgent_task or mission.quiet_until_s <= mission.now_s
     )
+    if takes_new_tasks and not at_once and all(_can_wait(mission, record) for record in mission.unpredicted):
+        mission.unhurried += mission.unpredicted
+        mission.unpredicted = []
+        takes_new_tasks = False
     if not (takes_new_tasks or mission.sats_to_refit):
         return False
     began = time.perf_counter()
@@ -63,6 +71,20 @@ def _are_among(table: Table, serials: Collection[int]) -> Mask:
     return np.fromiter(map(serials.__contains__, table["serial"].tolist()), bool, len(table))
 
 
+def _can_wait(mission: MissionState, record: TaskRecord) -> bool:
+    """Whether it is plain that a new task needs no look before the next round, which predicts many at less cost."""
+    task = record.request
+    if task.priority >= mission.urgent_priority:
+        return False
+    return not may_have_pass(mission.sky, task, mission.now_s, max(_soon_s(mission), mission.now_s))
+
+
+def _soon_s(mission: MissionState) -> float:
+    """An image that starts before this may be frozen by the next round."""
+    frozen_s = mission.progress.next_round_s + mission.spec.replanning.lead_s + mission.builder.longest_slew_s
+    return min(horizon_s(mission.spec, mission.now_s), frozen_s)
+
+
 def _take_new_tasks(mission: MissionState) -> Table:
     """Add the new tasks to the predictions. Returns their opportunities that cannot wait for a round."""
     records = mission.unpredicted
@@ -99,8 +121,7 @@ def _cannot_wait(mission: MissionState, predictions: Predictions) -> Table:
     """
     sky = mission.sky
     until_s = horizon_s(mission.spec, mission.now_s)
-    frozen_by_next_round_s = mission.progress.next_round_s + sky.spec.replanning.lead_s + mission.builder.longest_slew_s
-    soon_s = min(until_s, frozen_by_next_round_s)
+    soon_s = _soon_s(mission)
     urgent = _urgent_serials(predictions.targets, mission.urgent_priority)
     enough_sats = sky.spec.replanning.satellites_per_task
     predictions = predictions.extended(sky, soon_s, enough_sats=enough_sats)

@@ -9,7 +9,7 @@ from scheduler.compiled import kernel
 from scheduler.model.cover import cover_of
 from scheduler.model.crossings import NO_AREAS, Areas
 from scheduler.model.indexing import indexed_problem
-from scheduler.model.opportunity import Floats, Ints, Mask, Table, joined, where
+from scheduler.model.opportunity import Floats, Ints, Mask, Table, copied, joined, where
 from scheduler.model.problem import BUDGET, FLOW, POINTING, SATELLITE, STORE, Problem, set_entry_slews, turn_s
 from scheduler.model.spec import Bus
 from scheduler.model.stores import without_overdraft
@@ -77,7 +77,7 @@ class ProblemBuilder:
         budgets = self._budgets(table, periods, ledgers)
         flying = list(dict.fromkeys(periods["sat"].tolist()))
         pointings = np.array([_pointing(ledgers[sat]) for sat in flying], POINTING)
-        satellites = self.satellites.copy()
+        satellites = copied(self.satellites)
         satellites["free_s"][flying] = np.maximum(self._next_uplinks_s(flying, now_s), pointings["end"])
         set_entry_slews(table, satellites, pointings)
         until_s = min(self.sky.spec.end_s, until_s + _BATTERY_TAIL_S)
@@ -154,7 +154,7 @@ class ProblemBuilder:
 def restricted(problem: Problem, rows: Ints) -> Problem:
     """The problem with only some of its rows, given in rising order. Its table is a copy, with its tasks renumbered."""
     table = problem.opportunities.take(rows)
-    fewer = indexed_problem(table, problem.satellites.copy(), problem.budgets.copy(), problem.stores, problem.flows)
+    fewer = indexed_problem(table, copied(problem.satellites), copied(problem.budgets), problem.stores, problem.flows)
     return _with_cover(fewer, problem.areas)
 
 

@@ -83,4 +83,5 @@ def _forget_predictions(mission: Mission) -> None:
         mission.plan.put(sat, joined([]))
     mission.handover = mission.handover._replace(predictions=Predictions.merged([]))
     mission.new_predictions = []
+    mission.unhurried = []
     mission.unpredicted = sorted(mission.tasks.open.values(), key=lambda record: record.serial)

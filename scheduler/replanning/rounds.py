@@ -29,8 +29,9 @@ from scheduler.solvers.registry import solve
 from scheduler.solvers.search import Effort, Memory, Search, Solution, Solver, recalled
 from scheduler.solvers.view import RoundView
 
-_ROWS_SCANNED = 1e6  # in a round at the default effort, within the two limits below
+_ROWS_SCANNED = 1e6  # in a round at the default effort, within the limits below
 _LEAST_WORK = 28
+_TINY_WORK = 100
 _MOST_WORK = 400
 _MANY_ROWS = 10_000  # past these, the default search gets a shortlist
 _SOON_PERIODS = 2
@@ -74,7 +75,9 @@ def horizon_s(spec: MissionSpec, now_s: float) -> float:
 
 def default_work(rows: int) -> float:
     """The scans of a table that a round makes when no effort is stated."""
-    return min(max(_ROWS_SCANNED / max(rows, 1), _LEAST_WORK), _MOST_WORK)
+    useful = min(max(rows, _TINY_WORK), _MOST_WORK)  # a tiny table is searched through in few scans
+    affordable = max(_ROWS_SCANNED / max(rows, 1), _LEAST_WORK)
+    return min(useful, affordable)
 
 
 @dataclass(frozen=True, kw_only=True)

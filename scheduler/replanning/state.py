@@ -61,6 +61,7 @@ class MissionState:
         self.unpredicted: list[TaskRecord] = []
         self.has_urgent_task = False  # among those, by the priority that the user stated
         self.sats_to_refit: set[int] = set()
+        self.unhurried: list[TaskRecord] = []  # new tasks that are left for the next round to predict
         self.new_predictions: list[Predictions] = []  # made since the last round began
 
     @property

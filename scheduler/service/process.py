@@ -4,12 +4,15 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from scheduler.service.server import Server
+
+_LAST_TURN_S = 1.0
 
 
 def serve_until_signalled(server: Server, when_ready: Callable[[], None], follows_stdin: bool = False) -> NoReturn:
@@ -36,6 +39,8 @@ def _stop_when_stdin_closes(server: Server) -> None:
         while os.read(sys.stdin.fileno(), 1024):
             pass
         server.stop("its input closed")
+        time.sleep(_LAST_TURN_S)
+        os._exit(0)  # it is in a long round, which nobody is waiting for
 
     if sys.platform == "win32":
         import_module("scipy.linalg")  # loading BLAS there deadlocks while another thread reads standard input

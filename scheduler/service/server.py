@@ -23,7 +23,7 @@ from scheduler.service.log import LogWriter
 from scheduler.service.metrics import Metrics
 from scheduler.service.missions import Preset
 from scheduler.service.sockets import Letter, Sockets
-from scheduler.service.solving import in_background
+from scheduler.service.solving import in_background, solve_at_once
 from scheduler.service.wire import DEFAULT_ENDPOINT, Message, ServiceError
 from scheduler.solvers.search import Solver
 from scheduler.warmup import warm_up, warm_up_for
@@ -43,7 +43,10 @@ class _Waiting(NamedTuple):
 
 
 class Server:
-    """Binds and reads its state back when made. `run` serves until `stop`, which any thread or signal may call."""
+    """Binds and reads its state back when made. `run` serves until `stop`, which any thread or signal may call.
+
+    If it `is_lockstep`, its only client is a simulator that waits for each round, so rounds need no thread.
+    """
 
     def __init__(
         self,
@@ -58,6 +61,7 @@ class Server:
         keep_s: float | None = None,
         metrics: str | None = None,
         log_level: int = logging.INFO,
+        is_lockstep: bool = False,
     ) -> None:
         self._log_writer = LogWriter(_STANDARD_ERROR)
         self._log = self._log_writer.log(log_level)
@@ -74,7 +78,7 @@ class Server:
                 journal,
                 preset,
                 solvers=solvers,
-                start_round=lambda due: in_background(due.run, self._wake),
+                start_round=solve_at_once if is_lockstep else lambda due: in_background(due.run, self._wake),
                 log=self._log,
                 keep_s=keep_s,
             )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import inline_kernel, kernel
-from scheduler.model.opportunity import Floats, Ints, Row, Table, flight_keys, joined, ranges, where
+from scheduler.model.opportunity import Floats, Ints, Row, Table, copied, flight_keys, joined, ranges, where
 from scheduler.model.problem import TOLERANCE, Problem, image_count, imaging_time_s
 from scheduler.model.stores import income
 from scheduler.model.times import DAY_S
@@ -151,7 +151,7 @@ def _spans_between(cuts: Ints) -> tuple[Ints, Ints]:
 
 def priced_limits(table: Table, limits: Table) -> PricedLimits:
     """Lay limits, with their prices, over any table in flight order."""
-    limits = limits.copy()
+    limits = copied(limits)
     keys = flight_keys(table["sat"], table["start"])
     first = np.searchsorted(keys, flight_keys(limits["sat"], limits["from_s"]))
     last = np.searchsorted(keys, flight_keys(limits["sat"], limits["to_s"]), "right")

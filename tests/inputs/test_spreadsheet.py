@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eossim.inputs.formats.spreadsheet import protect, restore
+from eossim.spreadsheet import protect, restore
 from tests.inputs.samples import quick, tasks_in
 
 

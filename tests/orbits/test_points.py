@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 import eossim
 from scheduler.model.tasks import Task
 from scheduler.model.times import HOUR_S
+from scheduler.orbits.glance import may_have_pass
 from scheduler.orbits.predictions import all_opportunities
 from scheduler.orbits.sky import Sky
 from tests.builders import at, elements, rows, satellite, spec
@@ -205,3 +206,14 @@ def test_a_target_has_the_same_images_in_a_crowd_as_alone(motion, eccentric, inc
         alone = all_opportunities(sky, [tasks[serial]])
         assert alone["start"].tolist() == crowd["start"][crowd["serial"] == serial].tolist()
         assert len(set(alone["start"])) == len(alone)
+
+
+@pytest.mark.parametrize("bus", [{"max_off_nadir_deg": 5.0}, {"pointing": "agile", "max_off_nadir_deg": 70.0}])
+def test_a_glance_never_misses_a_pass_and_rules_most_spans_out(bus):
+    sky = Sky(spec(satellite(orbit=elements(eccentricity=0.03), **bus), hours=12.0, lead_s=0.0))
+    places = np.random.default_rng(0).uniform((-90, -180), (90, 180), (600 if len(bus) == 1 else 30, 2)).tolist()
+    tasks = [Task(id=str(n), lat=lat, lon=lon, duration_s=60.0, alt_m=3000.0) for n, (lat, lon) in enumerate(places)]
+    table = all_opportunities(sky, tasks)
+    assert len(table) > 10
+    assert all(may_have_pass(sky, tasks[serial], at_s, at_s) for serial, at_s in table[["serial", "start"]].tolist())
+    assert sum(may_have_pass(sky, one, 1000, 1500) for one in tasks) < len(tasks) / 2

@@ -18,9 +18,9 @@ from eossim.inputs.formats.clocks import Clocks
 from eossim.inputs.formats.crs import ADVICE, Projection
 from eossim.inputs.formats.geometries import looks_like_geometry, projection_of
 from eossim.inputs.formats.layout import Column, Found, Layout, is_named_by, used_indexes
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.inputs.formats.table import FileOptions, TextTable
 from eossim.inputs.formats.text import fold, legible
+from eossim.spreadsheet import restore
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model.times import as_utc, iso
 from scheduler.model.validation import convert, shown

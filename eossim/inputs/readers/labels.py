@@ -8,8 +8,8 @@ from eossim.inputs.formats.cells import Drawn, Unsaved
 from eossim.inputs.formats.columns import Columns
 from eossim.inputs.formats.geometries import looks_like_geometry
 from eossim.inputs.formats.layout import is_named_by
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.inputs.formats.text import NOT_UTF8, is_garbled, legible_or_marked
+from eossim.spreadsheet import restore
 from scheduler.errors import InputError, did_you_mean
 from scheduler.model import limits
 from scheduler.model.validation import shown

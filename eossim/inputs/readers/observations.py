@@ -8,8 +8,8 @@ from eossim.inputs.faults import Faults, Warn, python_warning
 from eossim.inputs.formats.columns import Columns
 from eossim.inputs.formats.layout import ZONE, Column, Layout
 from eossim.inputs.formats.opening import read_table
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.inputs.formats.table import FileOptions
+from eossim.spreadsheet import restore
 
 TASK = Column("task", "text", "task taskid target targetid targetname request requestid id", required=True)
 SATELLITE = Column("satellite", "text", "satellite sat satelliteid satellitename satid spacecraft", required=True)

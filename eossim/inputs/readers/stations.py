@@ -13,11 +13,11 @@ from eossim.inputs.formats.columns import Columns, Values
 from eossim.inputs.formats.layout import ALT, GEOMETRY, LAT, LON, PAIRS, Column
 from eossim.inputs.formats.opening import read_table
 from eossim.inputs.formats.places import read_places
-from eossim.inputs.formats.spreadsheet import restore
 from eossim.inputs.formats.table import FileOptions
 from eossim.inputs.formats.text import label, legible_or_marked
 from eossim.inputs.formats.units import DEGREES, MEGABYTES_A_SECOND
 from eossim.inputs.readers.selection import select
+from eossim.spreadsheet import restore
 from scheduler.errors import InputError
 from scheduler.model.quantities import Positive
 from scheduler.model.spec import Station
