@@ -12,11 +12,11 @@ dev: $(VENV)/has-dev
 
 # Tests spend much of their time waiting for processes, so three workers suit two cores.
 test: dev bytecode
-	$(BIN)/pytest -q -n 3 --dist loadfile $(TESTS)
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 # The same tests on the oldest dependencies that pyproject.toml allows. Those have wheels for Python 3.11 and 3.12.
 test-oldest: $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/pytest -q -n 3 --dist loadfile $(TESTS)
+	$(OLDEST)/bin/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 # As pip does in an ordinary install. Where Python may keep no bytecode, every process would compile the source.
 bytecode: | $(BIN)/python

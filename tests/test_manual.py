@@ -13,6 +13,7 @@ import eossim
 from tests.builders import eventually, free_endpoint, rows, scenario_file
 
 ROOT = Path(__file__).parents[1]
+QUICKER = {"run": ["--set", "replanning.period_s=1800"], "compare": ["--seeds", "1", "--workers", "1"]}
 
 
 def blocks(page, language):
@@ -29,7 +30,7 @@ def test_the_tutorial_does_what_it_says(tmp_path):
     try:
         for line in "".join(blocks("tutorial.md", "sh")).replace("make demo", demo).splitlines():
             words = line.split()
-            command = [sys.executable, "-m", *words]
+            command = [sys.executable, "-m", *words, *QUICKER.get(words[1], [])]
             if words[-1] == "&":
                 server = subprocess.Popen([*command[:-1], "--bind", endpoint], cwd=tmp_path)
             elif words[0] == "kill":

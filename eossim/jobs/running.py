@@ -56,6 +56,7 @@ def run(
         if isinstance(client, Client):
             on_ready(client.endpoint, client.mission)
 
+    progress = _Repeatable(on_progress)
     with ExitStack() as stack:
         reach: AbstractContextManager[Caller]
         if connect:
@@ -63,16 +64,39 @@ def run(
         elif callable(algorithm):
             reach = _within(scenario.mission.replanning.algorithm, algorithm)
         else:
-            reach = _own(stack.enter_context(own_scheduler(scenario, bind, is_paced=bool(speed))), mission)
+            own = stack.enter_context(own_scheduler(scenario, bind, is_paced=bool(speed)))
+            reach = _own(own, mission, progress)
         from eossim.jobs.flying import fly
 
-        return fly(scenario, reach, None if out is None else Path(out), speed, on_progress, on_open)
+        return fly(scenario, reach, None if out is None else Path(out), speed, progress, on_open)
+
+
+class _Repeatable:
+    """Passes progress on, and can do so again, which lets the caller stop a run by raising in a long round."""
+
+    def __init__(self, on_progress: OnProgress) -> None:
+        self._on_progress = on_progress
+        self._latest: tuple[str, float | None] | None = None
+
+    def __call__(self, stage: str, done: float | None) -> None:
+        self._latest = (stage, done)
+        self._on_progress(stage, done)
+
+    def repeat(self) -> None:
+        if self._latest:
+            self._on_progress(*self._latest)
 
 
 @contextmanager
-def _own(own: OwnScheduler, mission: str | None) -> Iterator[Client]:
+def _own(own: OwnScheduler, mission: str | None, progress: _Repeatable) -> Iterator[Client]:
     """A process of our own is watched directly, so it may take as long as it needs."""
-    with Client(own.endpoint, mission or "default", timeout_s=math.inf, while_waiting=own.check_alive) as client:
+
+    def while_waiting() -> None:
+        own.check_alive()
+        if own.is_lockstep:
+            progress.repeat()
+
+    with Client(own.endpoint, mission or "default", timeout_s=math.inf, while_waiting=while_waiting) as client:
         yield client
     own.stop()  # its memory is free for hindsight
 

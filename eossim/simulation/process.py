@@ -26,7 +26,8 @@ class SchedulerDied(ConnectionError):
 class OwnScheduler:
     """A child that has been started. What a user's solver prints in it is passed on."""
 
-    def __init__(self, child: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
+    def __init__(self, child: "subprocess.Popen[bytes]", log: IO[bytes], is_lockstep: bool) -> None:
+        self.is_lockstep = is_lockstep  # if so, it says nothing until a round is over
         self._child = child
         self._log = log
         self._endpoint: Future[str | None] = Future()
@@ -88,13 +89,14 @@ def own_scheduler(scenario: Scenario, bind: str = ANY_LOCAL_PORT, is_paced: bool
         f"--algorithm={scenario.mission.replanning.algorithm}",
         f"--solver-path={scenario.solver_path or ''}",
     ]
-    if bind == ANY_LOCAL_PORT and not is_paced:
+    is_lockstep = bind == ANY_LOCAL_PORT and not is_paced
+    if is_lockstep:
         command.append("--lockstep")
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **_apart()) as child,
     ):
-        scheduler = OwnScheduler(child, log)
+        scheduler = OwnScheduler(child, log, is_lockstep)
         try:
             yield scheduler
         finally:

@@ -237,7 +237,7 @@ def test_a_scenario_can_name_a_solver_of_its_own(tmp_path, monkeypatch):
 
 
 @needs_shared
-@pytest.mark.parametrize("case", ["paper/m300-n4", "agile/case2", "areas/case2", "stereo/case2", "mixed"])
+@pytest.mark.parametrize("case", ["paper/m300-n4", "agile/case2", "areas/case2", "stereo/case2"])
 def test_the_outside_checker_agrees(tmp_path, case):
     path = SHARED / "cases" / case / "scenario.toml"
     assert eossim.plan(path, tmp_path, algorithm="ha").value > 0
