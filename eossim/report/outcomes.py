@@ -7,6 +7,7 @@ import numpy as np
 
 from eossim.results.reader import Records
 from scheduler.model.reasons import REASONS
+from scheduler.model.value import is_whole
 
 Group = Literal["imaged", "partly", "scheduled", "missed", "weather", "lost", "unreachable", "other"]
 
@@ -53,7 +54,7 @@ def outcomes_of(records: Records) -> Outcomes:
     outcomes = Outcomes(groups=[], reasons=[], first_images=first_images)
     for task, image in enumerate(first_images):
         group, reason = misses[tasks.state[task], tasks.reason[task]]
-        if image is not None and is_partial[task]:
+        if image is not None and is_partial[task] and not is_whole(tasks.visits[task], tasks.visits_done[task]):
             group = "partly"
             reason = f"the rest: {reason}" if tasks.reason[task] else ""
         elif image is not None:

@@ -10,6 +10,7 @@ from eossim.report.outcomes import explained, group_of, spelled
 from eossim.results.reader import Records
 from eossim.results.summary import Summary
 from eossim.wording import number
+from scheduler.model.value import is_whole
 
 _BUDGET_TITLES = {
     "planned_images": "Images planned",
@@ -97,7 +98,7 @@ def progress_bars(records: Records, chosen: list[int]) -> list[Bar]:
             facts.append(f"{number(tasks.visits_done[task])} of {tasks.visits[task]:,.0f} visits")
         share = float(tasks.share[task])
         cells = [f"{image_counts[task]:,}", number(tasks.value[task]), _percent_done(share)]
-        hue = "imaged" if share == 1 else "partly"
+        hue = "imaged" if share == 1 or is_whole(tasks.visits[task], tasks.visits_done[task]) else "partly"
         bars.append(Bar(label=tasks.id[task], remark=", ".join(facts), cells=cells, share=share, hue=hue))
     return bars
 

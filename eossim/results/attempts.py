@@ -7,12 +7,11 @@ from eossim.flight.usable import Usable
 from scheduler.model.images import Image
 from scheduler.model.tasks import Task
 from scheduler.model.times import Epoch
-from scheduler.model.value import Earnings, total_value, visit_of, visits_from_s
+from scheduler.model.value import AREA_TOLERANCE, Earnings, total_value, visit_of, visits_from_s
 
 if TYPE_CHECKING:
     from eossim.flight.footprints import Coverage
 
-AREA_TOLERANCE = 0.005  # of an area: how far the share of its cells may be from the share of its ground
 REFUSED = "refused_"  # begins the reason for an image that a satellite would not take
 
 

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 from eossim.flight.onboard import Onboard
 from eossim.flight.weather import Weather
 from eossim.inputs.faults import python_warning
-from eossim.results.attempts import AREA_TOLERANCE, Attempt, Credit
+from eossim.results.attempts import Attempt, Credit
 from eossim.scenario import Scenario
 from scheduler.model.tasks import Task
-from scheduler.model.value import visit_count, visits_from_s
+from scheduler.model.value import is_whole, visit_count, visits_from_s
 from scheduler.orbits.sky import Sky
 
 WITHDRAWN_STATES = ("rejected", "user_cancelled")
@@ -55,7 +55,7 @@ class Progress(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """Whether all of it is done, as nearly as an area's cells can tell."""
-        return self.visits - self.visits_done <= min(AREA_TOLERANCE * self.visits, 0.5)
+        return is_whole(self.visits, self.visits_done)
 
 
 class History:

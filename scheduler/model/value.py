@@ -15,6 +15,8 @@ from scheduler.model.opportunity import Mask
 from scheduler.model.tasks import Task
 from scheduler.model.times import HOUR_S, Epoch
 
+AREA_TOLERANCE = 0.005  # of an area: how far the share of its cells may be from the share of its ground
+
 
 def visits_from_s(task: Task, epoch: Epoch, known_s: float = 0.0) -> float:
     """When a task's first period begins: at its `earliest`, or else its release, or else when it became known."""
@@ -38,6 +40,11 @@ def visit_count(task: Task, from_s: float, deadline_s: float) -> int | None:
     begun = math.ceil((deadline_s - from_s) / (task.repeat_h * HOUR_S) - 1e-9)
     before_mission = max(0, visit_of(task, from_s, 0.0))
     return max(1, begun - before_mission)
+
+
+def is_whole(visits: float, visits_done: float) -> bool:
+    """Whether all of a task is done, as nearly as an area's cells can tell."""
+    return visits - visits_done <= min(AREA_TOLERANCE * visits, 0.5)
 
 
 class Earnings:

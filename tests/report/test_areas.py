@@ -97,3 +97,13 @@ def test_a_damaged_outline_is_refused(copied, outline):
     change_rows(folder / "tasks.csv", lambda rows: [rows[0] | {"geometry": outline}, *rows[1:]])
     with pytest.raises(InputError, match=r"tasks\.csv is damaged: .*outline"):
         write_report(folder)
+
+
+def test_an_area_within_the_cells_tolerance_of_whole_is_not_drawn_as_partly_done(copied):
+    def groups_with(share):
+        nearly = {"share": share, "visits_done": share}
+        change_rows(folder / "tasks.csv", lambda rows: [row | nearly if row["id"] == "seam" else row for row in rows])
+        return embedded(write_report(folder))["tasks"]["group"]
+
+    folder = copied("orders")
+    assert (groups_with(0.998)[0], groups_with(0.99)[0]) == ("imaged", "partly")
