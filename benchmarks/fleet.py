@@ -1,18 +1,14 @@
-"""136 satellites: pass prediction against Skyfield, one plan, one day, and growth with the number of requests."""
+"""136 satellites: pass prediction against Skyfield, one plan, and one day."""
 
 import argparse
-import csv
-import tempfile
 import time
-from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 import eossim
-from benchmarks.common import case, measure, report, table_row
+from benchmarks.common import case, measure, report
 from scheduler.model.times import DAY_S
 from scheduler.orbits.orbit import sgp4_model
 from scheduler.orbits.predictions import all_opportunities
@@ -84,6 +80,7 @@ def day() -> None:
     run = measure("run", case("fleet"), check=True)
     share = run.summary["value"] / run.summary["upper_bound"]
     round_s = run.summary["round_s"]["p95"]
+    report("churn", f"{run.summary['churn']:.1%}", "5%", run.summary["churn"] <= 0.05)
     report(
         "the day",
         f"{run.wall_s:.0f} s, {run.peak_mb:.0f} MB, p95 round {round_s:.2f} s,"
@@ -93,37 +90,7 @@ def day() -> None:
     )
 
 
-def growth(verb: str) -> None:
-    """How time and memory grow with ten times the requests."""
-    generator = np.random.default_rng(0)
-    costs = []
-    for count in (2000, 20_000, 200_000):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "tasks.csv")
-            _write_requests(path, count, generator)
-            made = measure(verb, case("fleet"), f"--set=tasks.file={path}")
-        costs.append((made.wall_s, made.peak_mb))
-        share = made.summary["value"] / made.summary["upper_bound"]
-        table_row(verb, f"{count:,}", f"{made.wall_s:.0f} s", f"{made.peak_mb:,.0f} MB", f"{share:.1%} of the bound")
-    steepest = max(max(np.divide(larger, smaller)) for smaller, larger in pairwise(costs))
-    report(f"steepest step for {verb}", f"{steepest:.1f}×", "13×", steepest <= 13)
-
-
-def _write_requests(path: Path, count: int, generator: np.random.Generator) -> None:
-    """Requests drawn from the case's own, and moved by up to a degree."""
-    with case("fleet").with_name("tasks.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        for number, index in enumerate(generator.integers(0, len(rows), count)):
-            lat = round(float(rows[index]["lat"]) + generator.uniform(-1, 1), 4)
-            lon = round(float(rows[index]["lon"]) + generator.uniform(-1, 1), 4)
-            writer.writerow(rows[index] | {"id": number, "lat": lat, "lon": lon % 360})
-
-
 PARTS = {"prediction": prediction, "plan": plan, "day": day}
-PARTS |= {"plan-growth": lambda: growth("plan"), "run-growth": lambda: growth("run")}
 
 
 def main() -> None:

@@ -25,6 +25,8 @@ KML = "{http://www.opengis.net/kml/2.2}"
 
 def read_by_gdal(path):
     """The shapes, and the columns by name."""
+    if "LIBKML" not in pytest.importorskip("pyogrio").list_drivers():
+        pytest.skip("this pyogrio's GDAL is too old to read a KML file's columns")
     raw = pytest.importorskip("pyogrio.raw")
     meta, _, shapes, columns = raw.read(path, datetime_as_string=True)
     assert meta["crs"] == "EPSG:4326"
