@@ -38,6 +38,8 @@ _ROWS_PRICED_PER_S = 70  # of mission time; large tables change slowly, and are 
 _FEWEST_DRAWS = 16  # between now and the lookahead, however large the table
 _MANY_ROWS = 50_000  # past these, only a few rows of the tasks that contend are priced
 _FEW_ROWS_PER_VISIT = 5
+_HUGE_ROWS = 400_000
+_FEWEST_ROWS_PER_VISIT = 3
 _CONTENDING_SHARE = 0.7  # of the price
 _LONG_SLEW_S = 90.0
 _MUCH_TASKS = 100
@@ -100,9 +102,9 @@ def repriced(situation: Situation, past: Past, earlier: Anticipation) -> Anticip
     most_rows = len(situation.known) + rows_per_visit * len(picks)
     is_thinned = most_rows > _MANY_ROWS
     if is_thinned:
-        rows_per_visit = _FEW_ROWS_PER_VISIT
+        rows_per_visit = _FEWEST_ROWS_PER_VISIT if most_rows > _HUGE_ROWS else _FEW_ROWS_PER_VISIT
         least_worth = _least_contending_worth(situation.known, earlier.latest)
-        situation = situation._replace(known=_thinned(situation.known, least_worth, generator))
+        situation = situation._replace(known=_thinned(situation.known, least_worth, rows_per_visit, generator))
         releases_s = releases_s[habits["priority"] >= least_worth]
         habits = where(habits, habits["priority"] >= least_worth)
     copies = imagined.copies_of(habits, releases_s, spec.replanning.lead_s, rows_per_visit)
@@ -151,13 +153,13 @@ def _least_contending_worth(known: Table, prices: Table) -> float:
     return _CONTENDING_SHARE * float(np.percentile(charges(some, priced_limits(some, prices)), 10))
 
 
-def _thinned(known: Table, least_worth: float, generator: np.random.Generator) -> Table:
+def _thinned(known: Table, least_worth: float, rows_per_visit: int, generator: np.random.Generator) -> Table:
     """A few rows of each point that is worth enough, and all the strips."""
     is_strip = known["crossing"] > 0
     rows = np.flatnonzero(~is_strip & (known["worth"] >= least_worth))
     visits = visit_keys(known["serial"][rows], known["visit"][rows])
     is_kept = is_strip
-    is_kept[rows] = a_few_of_each(visits, _FEW_ROWS_PER_VISIT, generator)
+    is_kept[rows] = a_few_of_each(visits, rows_per_visit, generator)
     return where(known, is_kept)
 
 
